@@ -90,14 +90,22 @@ def pieces(table: Table, points: Array, weights: Array) -> tuple[Array, lp.Indic
 
 
 def minimise(
-    table: Table, points: Array, weights: Array, *, slack: bool = False, tolerance: float = 1e-10
+    table: Table,
+    points: Array,
+    weights: Array,
+    *,
+    slack: bool = False,
+    tolerance: float = 1e-10,
+    guide: Table | None = None,
 ) -> Reply:
     """Minimise Σ weights[k] · u(points[k]) over the set. The weights may have any sign.
 
     With `slack`, the conditions may be broken, and the least slack in them is maximised too.
+    A thinned `guide` gives a true member sooner, but values only as accurate as the guide.
     """
     points = table.snap(points)
-    ends, cells, mass, tail = pieces(table, points, weights)
+    guide = guide or table
+    ends, cells, mass, tail = pieces(guide, points, weights)
     start = np.concatenate([table.grid, points[:: len(points) // 64 + 1]])
     cuts = np.maximum(ends.searchsorted(start, "right") - 1, 0)
     cuts = np.union1d(cuts, np.linspace(0, len(mass), 33).astype(int))
@@ -109,7 +117,7 @@ def minimise(
         )
         spent, prices, margin = _solve_cells(cost, sizes, means, table.room, slack)
 
-        lagrangian = tail + (prices @ table.phi)[cells]
+        lagrangian = tail + (prices @ guide.phi)[cells]
         # What each cell loses by keeping θ constant. The sum is primal minus dual.
         ideal = np.add.reduceat(np.minimum(lagrangian, 0.0) * mass, cuts[:-1])
         losses = spent * (cost + prices @ means) - ideal

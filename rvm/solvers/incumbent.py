@@ -62,9 +62,12 @@ class Incumbent:
             return None
         member = None
         if worth_scoring:
+            y, p = problem.outcomes(decision), problem.probabilities
             reply = adversary.minimise(
-                self.table, problem.outcomes(decision), problem.probabilities
+                self.table, y, p, tolerance=self.error / 10, guide=self.coarse
             )
+            if reply.value > self.value:  # Only a rival is worth an exact score.
+                reply = adversary.minimise(self.table, y, p)
             if reply.value > self.value and problem.violation(decision) <= FEASIBLE:
                 self.x, self.reply = decision, reply
             estimate, member = reply.value, reply.member

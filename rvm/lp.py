@@ -1,4 +1,4 @@
-"""Small linear programmes, solved in process by HiGHS straight from arrays."""
+"""Small linear programs, solved in process by HiGHS straight from arrays."""
 
 import threading
 from collections.abc import Callable

@@ -158,6 +158,15 @@ class Problem:
         whole = self.integer if integer else None
         return quiet_highs(self.rows, self.row_lower, self.row_upper, self.lower, self.upper, whole)
 
+    def inequalities(self, first: int = 0) -> tuple[Array, Array]:
+        """Return the rows from `first` on as A and b in A x ≤ b, with no coefficient above 1."""
+        rows = self.rows[first:].toarray()
+        limits = np.append(self.row_upper[first:], -self.row_lower[first:])
+        rows, limits = np.vstack([rows, -rows])[limits < np.inf], limits[limits < np.inf]
+        sizes = np.abs(rows).max(axis=1)
+        sizes[sizes == 0] = 1.0
+        return rows / sizes[:, None], limits / sizes
+
     def complete(self, decision: Any) -> Array:
         """Return a value for every variable, from a decision that gives the named ones.
 
@@ -205,10 +214,10 @@ class Problem:
 
     @cached_property
     def _ranges(self) -> tuple[Array, Array]:
-        least, most = -self._maxima(-self.slopes), self._maxima(self.slopes)
+        least, most = -self.maxima(-self.slopes), self.maxima(self.slopes)
         return self.intercepts + least, self.intercepts + most
 
-    def _maxima(self, objectives: Array) -> Array:
+    def maxima(self, objectives: Array) -> Array:
         """Maximise each row of `objectives` over the LP relaxation."""
         budget_only = self.rows.shape[0] == 1 and (self.rows.toarray() == 1).all()
         if budget_only and self.row_lower[0] == self.row_upper[0] and np.isfinite(self.lower).all():

@@ -1,18 +1,20 @@
 """The tree that branches on outcomes: each node is a box low ≤ y ≤ high."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rvm import adversary, lp
+from rvm import adversary
 from rvm.checks import Array
 from rvm.solvers import integers
 from rvm.solvers.incumbent import Incumbent
-from rvm.solvers.lotteries import LotteryProgramme, lay_grid, peaks
+from rvm.solvers.lotteries import LotteryProgram, lay_grid, peaks
+from rvm.solvers.ranges import Ranges
 
+BATCH = 16  # the most nodes shrunk at once
 SHRUNK = 24  # sides shrunk in each node, those most to blame first
 CUTS = 4  # cuts that a node inherits
-CLOSE = 0.05  # A side is not shrunk if that could gain at most this share of it.
 MOST_SCENARIOS = 20_000  # Beyond this the LP of one box outgrows the memory.
 
 
@@ -40,28 +42,58 @@ class Boxes:
 
     def __init__(self, best: Incumbent):
         self.best, self.problem, self.table = best, best.problem, best.table
-        problem = self.problem
-        self.programme = LotteryProgramme(best)
-        self.rows, self.slopes = problem.rows.toarray(), problem.slopes / self.table.width
-        far, cuts = np.full(len(self.slopes), np.inf), np.empty((0, len(problem.lower) + 1))
+        problem, count = self.problem, len(self.problem.scenarios)
+        self.program, self.ranges = LotteryProgram(best), Ranges(best)
+        self.batch = max(min(BATCH, 1000 // count), 1) if self.ranges.together else 1
+        far, cuts = np.full(count, np.inf), np.zeros((CUTS, len(problem.lower) + 1))
+        cuts[:, -1] = 2.0  # These say nothing yet.
         self.root = Box(-far, far, problem.lower, problem.upper, cuts, np.empty(0), far)
-        if len(far) <= MOST_SCENARIOS:
-            self.root = self.shrink(self.root, np.arange(len(far))) or self.root
+        if count <= MOST_SCENARIOS:
+            self.root = self.shrink([self.root], count)[0] or self.root
 
-    def expand(self, node: Box) -> tuple[float, tuple[Box, ...]]:
-        """Return a bound on the node, and its children if that bound is above the target."""
-        best, problem, p = self.best, self.problem, self.problem.probabilities
-        if not np.isfinite(node.high - node.low).all():
-            return 1.0, ()
-        box: Box | None = node
-        if node is not self.root:
-            box = self.shrink(node, np.sort(np.argsort(-node.blame)[:SHRUNK]))
-        if box is None:
-            return -np.inf, ()
+    def expand(self, nodes: Sequence[Box]) -> list[tuple[float, tuple[Box, ...]]]:
+        """Return a bound on each node, and its children if that bound is above the target."""
+        if not np.isfinite(self.root.high - self.root.low).all():
+            return [(1.0, ())]
+        boxes = nodes if nodes[0] is self.root else self.shrink(nodes, SHRUNK)
+        return [self._bound(box) if box else (-np.inf, ()) for box in boxes]
+
+    def shrink(self, boxes: Sequence[Box], sides: int) -> list[Box | None]:
+        """Fit the sides most to blame to the decisions that pass the cuts, if there are any."""
+        slopes, intercepts = self.problem.slopes, self.problem.intercepts
+        low, high, lower, upper, cuts, blame = (
+            np.array([getattr(box, name) for box in boxes])
+            for name in ("low", "high", "lower", "upper", "cuts", "blame")
+        )
+        # A side that is as long as the root's says nothing that X does not.
+        above, below = (high < self.root.high).any(axis=0), (low > self.root.low).any(axis=0)
+        walls = np.tile(np.vstack([slopes[above], -slopes[below]]), (len(boxes), 1, 1))
+        limits = (high - intercepts)[:, above], (intercepts - low)[:, below]
+        k = np.sort(np.argsort(-blame)[:, :sides])
+        maxima = self.ranges.maxima(
+            np.concatenate([slopes[k], -slopes[k]], axis=1),
+            np.concatenate([walls, -cuts[..., :-1]], axis=1),
+            np.hstack([*limits, cuts[..., -1] - self.best.target]),
+            lower,
+            upper,
+        )
+        i, (rise, fall) = np.arange(len(boxes))[:, None], np.split(maxima, 2, axis=1)
+        low[i, k] = np.maximum(low[i, k], intercepts[k] - fall)
+        high[i, k] = np.maximum(np.minimum(high[i, k], intercepts[k] + rise), low[i, k])
+        return [
+            replace(box, low=low[j], high=high[j]) if maxima[j].min() > -np.inf else None
+            for j, box in enumerate(boxes)
+        ]
+
+    def _bound(self, node: Box) -> tuple[float, tuple[Box, ...]]:
+        """Bound a box by the best lines above a member, and split it if that is not enough."""
+        best, problem, p, box = self.best, self.problem, self.problem.probabilities, node
+        if best.monitor.stop():
+            return 1.0, (box,)
         hints = np.append(box.hints, best.reply.member.switches)
         try:
             grid = lay_grid(self.table, box.low, box.high, hints)
-            proposal = self.programme.solve(box.low, box.high, box.lower, box.upper, grid)
+            proposal = self.program.solve(box.low, box.high, box.lower, box.upper, grid)
         except ArithmeticError:  # Utilities increase, so the top corner gives a bound too.
             bound = adversary.minimise(self.table, box.high, p).value
             halves = self.split(replace(box, blame=p), (box.low + box.high) / 2)
@@ -88,53 +120,13 @@ class Boxes:
             box,
             low=low,
             high=high,
-            cuts=np.vstack([box.cuts[1 - CUTS :], cut]),
+            cuts=np.vstack([box.cuts[1:], cut]),
             hints=np.append(proposal.hints, reply.switches if reply else []),
             blame=np.maximum(tops - utility - 2 * best.error * p, 0) + 0.01 * proposal.strays,
         )
         return bound, integers.split(box, problem, x) or self.split(box, y) or self._again(
             box, node
         )
-
-    def shrink(self, box: Box, outcomes: lp.Indices) -> Box | None:
-        """Fit sides of the box to the decisions that pass its cuts, by LPs in x alone."""
-        problem, width, cuts = self.problem, self.table.width, box.cuts
-        bounded = (box.low > self.root.low) | (box.high < self.root.high)
-        least, most = ((side - problem.intercepts)[bounded] / width for side in (box.low, box.high))
-        solver = lp.load(
-            "shrink",
-            0 * problem.slopes[0],
-            (box.lower, box.upper),
-            lp.columns(np.vstack([self.rows, self.slopes[bounded], cuts[:, :-1]])),
-            (
-                np.concatenate([problem.row_lower, least, self.best.target - cuts[:, -1]]),
-                np.concatenate([problem.row_upper, most, cuts[:, -1] + np.inf]),
-            ),
-            lp.PRIMAL,
-        )
-        variables = np.arange(len(box.lower), dtype=np.int32)
-        # Row 0 holds the least y_k and row 1 the least −y_k, as known and as seen in solutions.
-        known = np.array([box.low, -box.high])[:, outcomes]
-        slopes = np.array([self.slopes[outcomes], -self.slopes[outcomes]])
-        intercepts = np.array([problem.intercepts, -problem.intercepts])[:, outcomes]
-        skipping = np.isfinite(known).all()
-        close = known - CLOSE * known.sum(axis=0) if skipping else known
-        done = np.zeros(known.shape, dtype=bool)
-        for side, k in np.ndindex(known.shape):
-            if done[side, k] or (not skipping and self.best.monitor.stop()):
-                continue
-            solver.changeColsCost(len(variables), variables, slopes[side, k])
-            status = lp.run(solver)
-            if status == lp.INFEASIBLE:
-                return None
-            if status == lp.OPTIMAL:
-                end = intercepts[side, k] + width * (solver.getObjectiveValue() - 1e-10)
-                known[side, k] = max(known[side, k], end)
-                if skipping:  # A side that some solution comes close to cannot shrink much.
-                    done |= intercepts + width * (slopes @ solver.getSolution().col_value) <= close
-        low, high = box.low.copy(), box.high.copy()
-        low[outcomes], high[outcomes] = known[0], np.maximum(-known[1], known[0])
-        return replace(box, low=low, high=high)
 
     def split(self, box: Box, y: Array) -> tuple[Box, ...]:
         """Split the side most to blame, near y_k, and at a jump if the side holds one."""

@@ -25,6 +25,8 @@ def settle(problem: Problem, x: Array) -> Array | None:
 
 def split(node: Any, problem: Problem, x: Array) -> tuple[Any, ...]:
     """Split a node's `lower` and `upper` at the most fractional variable, if x needs that."""
+    if not problem.integer.any():
+        return ()
     x = np.clip(x, node.lower, node.upper)
     fraction = np.abs(x - x.round()) * problem.integer
     i = fraction.argmax()

@@ -71,7 +71,7 @@ def lay_grid(table: Table, low: Array, high: Array, hints: Array) -> Array:
     return np.unique(np.concatenate([table.grid, table.floor(others), points]))
 
 
-class LotteryProgramme:
+class LotteryProgram:
     """The LP of a box, in the chances μ_kt of the lotteries, the multipliers λ, and x.
 
         max  Σ p_k μ_kt G1(t) − Σ_j mass_j [𝓛_j]₋ − λ·room

@@ -81,7 +81,7 @@ def test_every_node_bounds_its_decisions_and_the_trees_agree(random_set, seed):
         tree = kind(Stubborn(problem, utilities, Monitor(1e-4)))
         level = [tree.root]
         for _ in range(5):
-            expanded = [tree.expand(node) for node in level]
+            expanded = tree.expand(level) if level else []
             for node, (bound, _) in zip(level, expanded, strict=True):
                 assert (values[inside(node)] <= max(bound, Stubborn.target) + 1e-8).all()
             level = [child for _, children in expanded for child in children]
@@ -110,7 +110,11 @@ def test_every_node_bounds_its_decisions_and_the_trees_agree(random_set, seed):
     ],
     ids=str,
 )
-def test_the_trees_agree_under_each_constraint(constraints):
+@pytest.mark.parametrize("by_highs", [False, True])
+def test_the_trees_agree_under_each_constraint(constraints, by_highs, monkeypatch):
+    if by_highs:  # as for many variables
+        for name in ("ranges.FEW_VARIABLES", "simplices.SMALL", "tangents.SMALL"):
+            monkeypatch.setattr(f"rvm.solvers.{name}", 0)
     returns = pd.DataFrame(np.random.default_rng(1).normal(0.08, 0.2, (12, 4)), columns=[*"abcd"])
     problem, utilities = rvm.Portfolio(returns, constraints), rvm.paper_utility_set()
     values = []
@@ -165,6 +169,12 @@ def test_outcomes_that_no_decision_moves_do_not_hold_up_the_proof():
     assert result.status == "optimal"
 
 
-def test_real_industries_get_a_small_gap_around_the_best_known_value():
-    result = rvm.solve(rvm.Portfolio(rvm.industry_returns()), rvm.paper_utility_set(), gap=2e-3)
-    assert result.status == "optimal" and result.value <= 0.652 <= result.bound
+def test_real_industries_are_proved_at_the_best_known_value():
+    result = rvm.solve(rvm.Portfolio(rvm.industry_returns()), rvm.paper_utility_set())
+    assert result.status == "optimal" and 0.651996 - 1e-4 <= result.value <= 0.652 <= result.bound
+
+
+@pytest.mark.parametrize("returns", [rvm.paper_returns, rvm.industry_returns])
+def test_a_batch_never_overruns_the_node_limit(returns):
+    result = rvm.solve(rvm.Portfolio(returns()), rvm.paper_utility_set(), node_limit=37)
+    assert (result.status, result.nodes) == ("node_limit", 37)

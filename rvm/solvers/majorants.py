@@ -100,32 +100,40 @@ class Pool:
     def fit(self, corners: Array, weights: Array) -> None:
         """Add the member and convex part that bound one mixture of outcomes best, on a grid.
 
-        The LP chooses by how much u is steeper than G1 on each cell, and a kink of the convex
-        part wherever u bends upwards. A kink costs what Jensen's inequality loses on it.
+        The LP chooses by how much u is steeper than G1 on each cell. Each upward bend of u then
+        takes a kink in the convex part, which costs what Jensen's inequality loses on it, unless
+        the majorant is lifted to bridge it.
         """
         table, y = self.best.table, weights @ corners
         t = self._fitting_grid(np.append(corners, y))
         (mass, means), widths = table.cells(t), np.diff(t) / table.width
         m = len(widths)
 
-        def reach(outcomes: Array, chances: Array) -> Array:
-            """Return the expected length of each cell that lies below the outcome."""
+        def spread(outcomes: Array, chances: Array) -> Array:
+            """Move the chance of each outcome to the ends of its cell, keeping the mean."""
             cell, share = _place(outcomes.ravel(), t)
-            beyond = np.bincount(cell, chances.ravel(), m + 1)[::-1].cumsum()[-2::-1]
-            return np.asarray(widths * (beyond + np.bincount(cell, chances.ravel() * share, m)))
+            parts = np.append(chances * (1 - share), chances * share)
+            return np.bincount(np.append(cell, cell + 1), parts, m + 1).astype(float)
 
-        at_y = reach(y, self.p)
-        losses = (reach(corners, np.outer(weights, self.p)) - at_y)[::-1].cumsum()[-2::-1]
-        cost = np.append(at_y, np.maximum(losses, 0) + 1e-7)
+        def beyond(values: Array) -> Array:
+            return values[::-1].cumsum()[-2::-1]
+
+        at_y, at_corners = spread(y, self.p), spread(corners, np.outer(weights, self.p).ravel())
+        losses = np.maximum(beyond(widths * beyond(at_corners - at_y)), 0)
+        units = np.minimum(np.append(widths, 1), np.append(1, widths))  # of the lifts
+        steps = np.diff(np.eye(m), axis=0)
+        lifts = np.diff(np.diff(np.diag(units), axis=0) / widths[:, None], axis=0)
+        # The variables are the extra slopes, the kinks and the lifts. None is quite free.
+        cost = np.concatenate([widths * beyond(at_y), losses + 1e-7, units * (at_y + 1e-7)])
         matrix = np.block(
-            [[np.diff(np.eye(m), axis=0), -np.eye(m - 1)], [means * widths, 0 * means[:, 1:]]]
+            [[steps, -np.eye(m - 1), lifts], [means * widths, np.zeros((len(means), 2 * m))]]
         )
         ceiling = np.append(-np.diff(np.diff(table.at(t)[0]) / widths), table.room)
         floor = np.where(np.arange(len(ceiling)) == m - 1, ceiling, -np.inf)
-        most = np.append(mass / widths, np.full(m - 1, np.inf))
+        most = np.append(mass / widths, np.full(2 * m, np.inf))
         solver = lp.load("fit", cost, (0 * cost, most), lp.columns(matrix), (floor, ceiling))
         if lp.run(solver, self.best.monitor.stop) == lp.OPTIMAL:
-            steeper, kinks = np.split(np.array(solver.getSolution().col_value), [m])
+            steeper, kinks, _ = np.split(np.array(solver.getSolution().col_value), [m, 2 * m - 1])
             convex = np.append([0, 0], (kinks.cumsum() * widths[1:]).cumsum())
             bends = np.concatenate([[True], kinks > 0, [True]])
             self.add(Member.spending(table, t, mass, steeper * widths), (t[bends], convex[bends]))

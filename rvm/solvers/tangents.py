@@ -103,12 +103,13 @@ class Tangents:
         """Set up the LPs in the weights, the auxiliaries and the excess, at their best corners."""
         (count, n), size = cuts.shape, cuts.shape[1] + lower.shape[1] + 1
         budget = np.tile([[1.0], [-1.0]] * (np.arange(size) < n), (count, 1, 1))
+        first = self._rows(cuts, lower.shape[1])
         parts = (
             np.tile(np.eye(1, size, size - 1), (count, 1, 1)),
-            np.concatenate([self._rows(cuts, lower.shape[1]), budget], axis=1),
+            np.concatenate([first, budget], axis=1),
             np.array([0.0, 1.0, -1.0]),
             np.column_stack([np.zeros((count, n)), lower, np.zeros(count)]),
-            np.column_stack([np.ones((count, n)), upper, np.full(count, 1 / UNIT)]),
+            np.column_stack([np.ones((count, n)), upper, 1 + np.abs(first[:, 0]).max(axis=1)]),
         )
         if size > SMALL + 1:
             return Single(*parts, self.best.monitor.stop)

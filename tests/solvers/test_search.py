@@ -126,6 +126,16 @@ def test_the_trees_agree_under_each_constraint(constraints, by_highs, monkeypatc
     assert values[0] == pytest.approx(values[1], abs=1e-4)
 
 
+def test_simplices_bridge_a_steep_start_that_outcomes_fall_below(random_set):
+    # A convex part that had to take the whole kink would keep the bound above 1.
+    rng = np.random.default_rng(51)
+    utilities = random_set(rng, jumps=False)
+    problem, _ = random_problem(rng, utilities.domain, budget=True)
+    assert problem.outcome_ranges()[0].min() < utilities.domain[0]
+    best = Incumbent(problem, utilities, Monitor(1e-4, node_limit=100))
+    assert explore(Simplices(best), best).status == "optimal"
+
+
 def test_the_order_of_assets_and_scenarios_does_not_matter():
     returns, utilities = rvm.paper_returns().iloc[:12], rvm.paper_utility_set(0.5)
     shuffled = returns.sample(frac=1, random_state=0).sample(frac=1, axis=1, random_state=0)

@@ -94,7 +94,7 @@ class Batch:
         ray = ((broken & (pivot <= PIVOT)) * 1e3 / np.maximum(row[..., n], FEASIBLE))[..., None]
         prices = np.concatenate([np.maximum(prices - ray * row[..., :n], 0.0), ray], axis=-1)
         held = self._pick(np.concatenate([self.basis, entering[..., None]], axis=-1))
-        return self._bounds(prices, held), x[..., :n].copy()
+        return self._bounds(prices, held), np.nan_to_num(x[..., :n], posinf=0.0, neginf=0.0)
 
     def _pick(self, numbers: Indices) -> Array:
         return self.rows[np.arange(len(numbers))[:, None, None], numbers]

@@ -136,6 +136,24 @@ def test_simplices_bridge_a_steep_start_that_outcomes_fall_below(random_set):
     assert explore(Simplices(best), best).status == "optimal"
 
 
+def test_simplices_give_one_answer_in_any_money_under_redundant_equations():
+    returns, values = rvm.industry_returns().to_numpy()[:40, :5], []
+    for budget in (1, 1e6, 1e-4):
+        model = pulp.LpProblem("money")
+        x = [model.add_variable(f"x{i}", 0) for i in range(5)]
+        for part, share in [(x, 1), (x[:2], 0.3), (x[2:], 0.7)]:
+            model += pulp.lpSum(part) == share * budget
+        outcomes = [1 + pulp.lpDot((row / budget).tolist(), x) for row in returns]
+        best = Incumbent(
+            rvm.Problem.from_pulp(model, outcomes),
+            rvm.paper_utility_set(),
+            Monitor(1e-4, node_limit=5000),
+        )
+        assert Simplices.suit(best) and explore(Simplices(best), best).status == "optimal"
+        values.append(best.value)
+    assert np.ptp(values) <= 1e-4
+
+
 def test_the_order_of_assets_and_scenarios_does_not_matter():
     returns, utilities = rvm.paper_returns().iloc[:12], rvm.paper_utility_set(0.5)
     shuffled = returns.sample(frac=1, random_state=0).sample(frac=1, axis=1, random_state=0)

@@ -170,5 +170,5 @@ def _large(runs: pd.DataFrame) -> Finding:
     if ours.empty or theirs.empty:
         return NOT_RUN
     run, lead = ours.iloc[0], ours["value"].iloc[0] - theirs["value"].iloc[0]
-    measured = f"bound {run.bound:.4f}, value {run.value:.6f} ({lead:+.6f} on SLSQP's)"
+    measured = f"bound {run.bound:.4f}, value {run.value:.6f} ({lead:+z.6f} on SLSQP's)"
     return measured, lead >= -GAP and run.best - 1e-6 <= run.bound < 1

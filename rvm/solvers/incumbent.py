@@ -68,7 +68,7 @@ class Incumbent:
             )
             if reply.value > self.value:  # Only a rival is worth an exact score.
                 reply = adversary.minimise(self.table, y, p)
-            if reply.value > self.value and problem.violation(decision) <= FEASIBLE:
+            if reply.value > self.value and self._feasible(decision):
                 self.x, self.reply = decision, reply
             estimate, member = reply.value, reply.member
         if estimate > self.promising[0]:
@@ -112,6 +112,12 @@ class Incumbent:
         reply = adversary.minimise(self.smooth, outcomes, probabilities, tolerance=self.error / 10)
         slopes = adversary.gradient(self.smooth, outcomes, probabilities, reply.prices)
         return reply.value, slopes @ problem.slopes
+
+    def _feasible(self, x: Array) -> bool:
+        """Tell whether x breaks the constraints by too little to gain from it."""
+        effects = np.abs(self.problem.slopes).max(axis=0) * np.maximum(np.abs(x), 1)
+        leverage = np.clip(effects.max() / self.table.width, 1, 1e4)
+        return bool(self.problem.violation(x) * leverage <= FEASIBLE)
 
     def _try_integers(self) -> None:
         """Climb from the integer point that is best along the gradient, while that pays."""

@@ -154,6 +154,15 @@ def test_simplices_give_one_answer_in_any_money_under_redundant_equations():
     assert np.ptp(values) <= 1e-4
 
 
+def test_a_breach_that_large_returns_would_magnify_is_no_improvement():
+    utilities = rvm.UtilitySet.band(rvm.cara(1, (1000, 1001)), 0.5, 2)
+    problem = rvm.Portfolio([[999.6, 999.2], [999.5, 999.3]])
+    best = Incumbent(problem, utilities, Monitor(1e-6))
+    best.offer(np.array([1 + 9e-9, 0]))
+    true = rvm.worst_case([1000.6, 1000.5], utilities).value
+    assert best.value == pytest.approx(true, abs=1e-7)
+
+
 def test_the_order_of_assets_and_scenarios_does_not_matter():
     returns, utilities = rvm.paper_returns().iloc[:12], rvm.paper_utility_set(0.5)
     shuffled = returns.sample(frac=1, random_state=0).sample(frac=1, axis=1, random_state=0)

@@ -85,9 +85,9 @@ class Boxes:
             for j, box in enumerate(boxes)
         ]
 
-    def _bound(self, node: Box) -> tuple[float, tuple[Box, ...]]:
+    def _bound(self, box: Box) -> tuple[float, tuple[Box, ...]]:
         """Bound a box by the best lines above a member, and split it if that is not enough."""
-        best, problem, p, box = self.best, self.problem, self.problem.probabilities, node
+        best, problem, p = self.best, self.problem, self.problem.probabilities
         if best.monitor.stop():
             return 1.0, (box,)
         hints = np.append(box.hints, best.reply.member.switches)
@@ -116,7 +116,7 @@ class Boxes:
 
         # Children inherit the cut, and a finer grid wherever the adversary was undecided.
         cut = np.append(slopes @ problem.slopes, bound + slopes @ (problem.intercepts - y))
-        box = replace(
+        child = replace(
             box,
             low=low,
             high=high,
@@ -124,9 +124,8 @@ class Boxes:
             hints=np.append(proposal.hints, reply.switches if reply else []),
             blame=np.maximum(tops - utility - 2 * best.error * p, 0) + 0.01 * proposal.strays,
         )
-        return bound, integers.split(box, problem, x) or self.split(box, y) or self._again(
-            box, node
-        )
+        halves = integers.split(child, problem, x) or self.split(child, y)
+        return bound, halves or self._again(child, box)
 
     def split(self, box: Box, y: Array) -> tuple[Box, ...]:
         """Split the side most to blame, near y_k, and at a jump if the side holds one."""

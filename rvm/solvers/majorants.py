@@ -59,13 +59,18 @@ class Shelf:
 class Pool:
     """Makes majorants and keeps them. One that was made for a simplex often serves the next."""
 
-    def __init__(self, best: Incumbent, outcomes: Array):
+    def __init__(self, best: Incumbent, corners: Array):
         self.best, self.p = best, best.problem.probabilities
-        margin = 1e-4 * best.table.width
+        self.slopes = np.ascontiguousarray(best.problem.slopes[:, : corners.shape[1]].T)
+        outcomes, margin = self.outcomes(corners), 1e-4 * best.table.width
         self.ends = np.array([outcomes.min() - margin, outcomes.max() + margin])
         self.majorants: dict[int, Majorant] = {}
         self.last_used = np.zeros(POOL)
         self._shelf: Shelf | None = None
+
+    def outcomes(self, portfolios: Array) -> Array:
+        """Return a row of outcomes for each row of weights."""
+        return self.best.problem.intercepts + portfolios @ self.slopes
 
     @property
     def shelf(self) -> Shelf:

@@ -54,7 +54,6 @@ class Simplices:
     def __init__(self, best: Incumbent):
         self.best, self.problem, problem = best, best.problem, best.problem
         self.n = n = len(problem.names)
-        self.slopes = np.ascontiguousarray(problem.slopes[:, :n].T)
         least, highs = problem.lower[:n].copy(), problem.highs()
         for i in range(n):  # Constraints may leave a smaller simplex than the bounds do.
             if best.x[i] > least[i] and not best.monitor.stop():
@@ -67,10 +66,10 @@ class Simplices:
         self.rows = np.vstack([rows, np.eye(n, len(best.x))[capped]])
         self.limits = np.append(limits, problem.upper[capped])
 
-        centred = self.slopes - self.slopes.mean(axis=0)
-        self.metric = (centred * problem.probabilities) @ centred.T  # measures edges in outcomes
-        self.pool = Pool(best, problem.intercepts + corners @ self.slopes)
+        self.pool = Pool(best, corners)
         self.pool.add(best.reply.member)
+        centred = self.pool.slopes - self.pool.slopes.mean(axis=0)
+        self.metric = (centred * problem.probabilities) @ centred.T  # measures edges in outcomes
         numbers = len(best.x) * (len(problem.scenarios) + 2 * len(best.x) + len(self.rows))
         self.batch = max(min(NUMBERS // numbers, BATCH), 1) if len(best.x) <= SMALL else 1
         self.nodes, self.next_polish, self.next_fit = 0, 50.0, 0.0
@@ -113,7 +112,7 @@ class Simplices:
         If the pool cannot rule one out, either it is better or the pool lacks its worst utility.
         """
         best, shelf, before = self.best, self.pool.shelf, self.best.value
-        y = self.problem.intercepts + x[:, : self.n] @ self.slopes
+        y = self.pool.outcomes(x[:, : self.n])
         chances = shelf.locate(y)[0]
         estimates = (chances @ shelf.convex + chances @ shelf.concave).min(axis=1)
         left = 1 + len(x) // SCORED
@@ -131,7 +130,7 @@ class Simplices:
         if self.nodes >= self.next_fit:
             self.next_fit = self.nodes + min(self.nodes / 8, LONGEST_WAIT)
             used = w > 1e-9
-            self.pool.fit(self.problem.intercepts + corners[used] @ self.slopes, w[used])
+            self.pool.fit(self.pool.outcomes(corners[used]), w[used])
 
     def _edges(self, corners: Array, roofs: Roofs) -> list[list[int]]:
         """Pick the edges that add most to the variance of a corner drawn by the best weights."""

@@ -42,20 +42,19 @@ class Tangents:
 
     def __init__(self, pool: Pool, portfolios: Array, index: Indices):
         self.pool, self.best, self.shelf = pool, pool.best, pool.shelf
-        self.slopes = np.ascontiguousarray(self.best.problem.slopes[:, : index.shape[1]].T)
         self.corners = portfolios[index]
-        self.convex = (self.shelf.locate(self._outcomes(portfolios))[0] @ self.shelf.convex)[index]
+        self.convex = (self.shelf.locate(pool.outcomes(portfolios))[0] @ self.shelf.convex)[index]
 
     def cut(self, live: Indices, w: Array) -> tuple[Array, Array]:
         """Return the lowest cut at a mixture in each live simplex: there, and at the corners."""
         shelf, corners, each = self.shelf, self.corners[live], np.arange(len(live))
         x = np.vecmat(w, corners)
-        chances, cell = shelf.locate(self._outcomes(x))
+        chances, cell = shelf.locate(self.pool.outcomes(x))
         concave = chances @ shelf.concave
         levels = np.vecmat(w, self.convex[live]) + concave
         lowest = levels.argmin(axis=1)
         self.pool.use(lowest)
-        gradient = (shelf.slopes[lowest[:, None], cell] * shelf.p) @ self.slopes.T
+        gradient = (shelf.slopes[lowest[:, None], cell] * shelf.p) @ self.pool.slopes.T
         intercept = concave[each, lowest] - np.vecdot(gradient, x)
         tangent = intercept[:, None] + np.matvec(corners, gradient)
         return levels[each, lowest], self.convex[live, :, lowest] + tangent
@@ -90,9 +89,6 @@ class Tangents:
             programs.keep(going)
             programs.add(self._rows(cuts, lower.shape[1]), np.zeros(1))
         return roofs
-
-    def _outcomes(self, portfolios: Array) -> Array:
-        return self.best.problem.intercepts + portfolios @ self.slopes
 
     def _rows(self, cuts: Array, auxiliaries: int) -> Array:
         """Say of each simplex that the excess is at most that of the cut."""

@@ -17,6 +17,8 @@ import nbformat
 from nbformat import NotebookNode
 
 CELL_SECONDS = 900
+STARTS = 3
+NO_START = "Error occurred while starting new kernel client"  # as nbclient logs it
 LIBRARIES = ("highspy", "matplotlib", "numpy", "pandas", "pulp", "scipy", "seaborn")
 # No progress bars in the book, and one thread for each of the notebooks that run side by side.
 ENVIRONMENT = {"RVM_PROGRESS": "0", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -68,28 +70,35 @@ class Chapter:
         self.cached.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=self.cached.parent) as folder:
             output = Path(folder, self.path.name)
-            process = subprocess.run(
-                [
-                    sys.executable,
-                    "-m",
-                    "papermill",
-                    str(self.path),
-                    str(output),
-                    "--no-progress-bar",
-                ]
-                + ["--no-request-save-on-cell-execute", f"--execution-timeout={CELL_SECONDS}"],
-                cwd=self.path.parent,
-                env=os.environ | ENVIRONMENT,
-                capture_output=True,
-                text=True,
-            )
-            if process.returncode:
-                raise ChapterError(f"{self.name} failed {failure(output, process.stderr)}")
+            self.run_papermill(output)
             notebook = read(output)
             notebook.metadata["fingerprint"] = fingerprint
             nbformat.write(notebook, output)
             output.replace(self.cached)
         return time.perf_counter() - started
+
+    def run_papermill(self, output: Path) -> None:
+        """Write the executed notebook to `output`, starting its kernel up to `STARTS` times.
+
+        Jupyter picks free ports a moment before the kernel binds them, so another process can take
+        one first. A new start picks new ports. Once a cell has run, a failure is final.
+        """
+        command = [sys.executable, "-m", "papermill", str(self.path), str(output)]
+        command += ["--no-progress-bar", "--no-request-save-on-cell-execute"]
+        for start in range(1, STARTS + 1):
+            process = subprocess.run(
+                [*command, f"--execution-timeout={CELL_SECONDS}"],
+                cwd=self.path.parent,
+                env=os.environ | ENVIRONMENT,
+                capture_output=True,
+                text=True,
+            )
+            if not process.returncode:
+                return
+            if NO_START not in process.stderr or start == STARTS:
+                raise ChapterError(f"{self.name} failed {failure(output, process.stderr)}")
+            log = without_frames(process.stderr)
+            print(f"{self.name}: the kernel did not start. Trying again after:\n{log}", flush=True)
 
     def executed(self) -> NotebookNode:
         """The notebook as it is now, with the cached outputs."""
@@ -112,13 +121,18 @@ def digest(parts: Iterable[bytes]) -> str:
 
 
 def failure(output: Path, log: str) -> str:
-    """The cell that failed with its traceback, or the end of papermill's log if no cell raised."""
+    """The cell that failed with its traceback, or papermill's log if no cell raised."""
     for position, cell in enumerate(code_cells(read(output)) if output.exists() else [], 1):
         for error in cell.outputs:
             if error.output_type == "error":
                 traceback = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(error.traceback))
                 return f"in code cell {position}:\n\n{cell.source}\n\n{traceback}"
-    return "outside its cells:\n\n" + "\n".join(log.splitlines()[-20:])
+    return "outside its cells:\n\n" + without_frames(log)
+
+
+def without_frames(log: str) -> str:
+    """A log's messages. The kernel's own error comes first, and long tracebacks would bury it."""
+    return re.sub(r"(?m)^Traceback \(most recent call last\):\n(  .*\n)*", "", log).strip()
 
 
 def run_all(chapters: Sequence[Chapter], jobs: int = 2, keep_outputs: bool = False) -> None:

@@ -1,6 +1,8 @@
-"""Running notebooks for the book: the cache, and the report of a failure."""
+"""Running notebooks for the book: the cache, a kernel's start, and the report of a failure."""
 
+import json
 import shutil
+import sys
 
 import nbformat
 import pytest
@@ -10,6 +12,18 @@ from book.tools.execute import Chapter, ChapterError, read, run_all
 
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 CODE = "import os; print(os.environ['RVM_PROGRESS'], os.path.basename(os.getcwd()))"
+# A kernel that counts its starts, and finds its own port taken on the first few.
+CLASHING = """
+import json, pathlib, socket, sys
+from ipykernel.kernelapp import launch_new_instance
+connection, starts, clashes, *options = sys.argv[1:]
+with open(starts, "a") as tally:
+    tally.write("|")
+if len(pathlib.Path(starts).read_text()) <= int(clashes):
+    address = json.loads(pathlib.Path(connection).read_text())
+    rival = socket.create_server((address["ip"], address["shell_port"]))
+launch_new_instance(["-f", connection, *options])
+"""
 
 
 def write(root, name, *code, prose="# Title"):
@@ -37,6 +51,49 @@ def first_run(tmp_path_factory):
 def chapter(first_run, tmp_path):
     root = shutil.copytree(first_run[0], tmp_path / "copy")
     return Chapter(root, root / "notebooks" / "sound.ipynb")
+
+
+@pytest.fixture
+def clashing_kernel(tmp_path, monkeypatch):
+    """Make CLASHING the default kernel, and return a function that counts its starts."""
+
+    def install(clashes):
+        starts, folder = tmp_path / "starts", tmp_path / "jupyter/kernels/python3"
+        argv = [sys.executable, "-c", CLASHING, "{connection_file}", str(starts), str(clashes)]
+        folder.mkdir(parents=True)
+        (folder / "kernel.json").write_text(json.dumps(KERNEL["kernelspec"] | {"argv": argv}))
+        monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+        return lambda: len(starts.read_text())
+
+    return install
+
+
+def test_a_kernel_that_loses_its_port_is_started_again(tmp_path, clashing_kernel, capsys):
+    starts, chapter = clashing_kernel(1), write(tmp_path, "sound", CODE)
+    run_all([chapter])
+    assert starts() == 2
+    assert chapter.executed().cells[1].outputs[0].text == "0 notebooks\n"
+    printed = capsys.readouterr().out
+    assert "notebooks/sound.ipynb: the kernel did not start" in printed
+    assert "Address already in use" in printed
+
+
+def test_a_kernel_that_never_starts_fails_with_its_own_error(tmp_path, clashing_kernel):
+    starts, chapter = clashing_kernel(99), write(tmp_path, "sound", CODE)
+    with pytest.raises(ChapterError, match="Address already in use") as caught:
+        run_all([chapter])
+    assert starts() == 3
+    assert 'File "' not in str(caught.value) and not chapter.cached.exists()
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"), [("1 / 0", "ZeroDivisionError"), ("import os; os._exit(1)", "Kernel died")]
+)
+def test_a_cell_that_fails_gets_no_second_try(tmp_path, clashing_kernel, code, cause):
+    starts = clashing_kernel(0)
+    with pytest.raises(ChapterError, match=cause):
+        run_all([write(tmp_path, "broken", code)])
+    assert starts() == 1
 
 
 def test_a_failure_names_its_chapter_cell_and_cause_and_is_not_cached(first_run):

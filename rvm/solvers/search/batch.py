@@ -100,8 +100,8 @@ class Batch:
         entering, row, infeasible = self._iterate(20 + 6 * n)
         prices = self._final_prices(row, infeasible)
         priced = self._pick(np.concatenate([self.basis, entering[..., None]], axis=-1))
-        x = np.nan_to_num(self.tableau[..., :n, n], posinf=0.0, neginf=0.0)
-        return self._weak_duality(prices, priced), x
+        x = self.tableau[..., :n, n]
+        return self._weak_duality(prices, priced), np.where(np.isfinite(x), x, 0.0)
 
     def _iterate(self, most: int) -> tuple[Indices, Array, NDArray[np.bool_]]:
         """Pivot at most so often. Return each last entering row, and whether none could leave."""

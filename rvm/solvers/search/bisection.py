@@ -15,9 +15,9 @@ from rvm.checks import Array
 from rvm.lp import Indices
 from rvm.solvers.search.majorants import Pool, Stack
 
-LENGTH = 1.5  # This power of an edge's squared length counts, which keeps simplices stout.
+LENGTH = 2  # This power of an edge's squared length counts, which keeps simplices stout.
 HEAVIEST, WIDEST = 24, 8  # Of so many heaviest corners, so many have their edges compared.
-EVEN = 0.1  # the weight of plain variance, since the children may use other majorants
+EVEN = 0.5  # the weight of plain variance, since the children may use other majorants
 
 
 def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array, majorants: Indices) -> Indices:
@@ -34,7 +34,8 @@ def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array, majorants: I
     heavy, y = _widest(pool, corners, w)  # (S, c) and (S, c, K)
     w = w[each, heavy] / w[each, heavy].sum(axis=1, keepdims=True)
     mean = np.vecmat(w, y)[:, None]
-    convex = stack.convex_at(np.concatenate([y, mean], axis=1), majorants)
+    located = stack.locate(np.concatenate([y, mean], axis=1))
+    convex = stack.convex_at(*located, majorants[:, None, None])
     losses = np.maximum(np.vecmat(w, convex[:, :-1]) - convex[:, -1], 0.0)  # (S, K)
 
     offsets = (y - mean) / pool.best.table.width

@@ -12,9 +12,9 @@ so as to
     subject to  the rise in the slope of u + l at each inner point i is at most k_i,
                 u is a member of the set: it has the mass, meets the conditions and has the shape.
 
-Here y is the outcome of the mixture, and loss_i is what Jensen's inequality loses on a unit kink at
-point i. So each upward bend of u either takes a kink, at that price, or is bridged by a lift. The
-LP only proposes: `Pool.add` works out a concave part that truly covers the member.
+Here y is the outcome of the mixture, and loss_i is what a cut loses on a unit kink at point i. So
+each upward bend of u either takes a kink, at that price, or is bridged by a lift. The LP only
+proposes: `Pool.add` works out a concave part that truly covers the member.
 """
 
 import highspy
@@ -28,6 +28,7 @@ from rvm.solvers.search.majorants import FIT_POINTS, locate
 
 EVEN_POINTS = 41  # points spread over the domain, besides the `FIT_POINTS` among the outcomes
 SPACINGS = 0.5 ** np.arange(6, 12)  # of more points around each switch, as shares of the domain
+UNCANCELLED = 0.75  # about the share of what the chords lose that a quadratic cut loses too
 BREACH = 1e-9  # the most by which a fitted member may miss a condition
 TIE_BREAK = 1e-7  # No kink or lift is quite free, so none is made without need.
 
@@ -102,7 +103,7 @@ class Fitter:
         leads = self.widths * _tail_sums(_distribution(t, *self.best.terms(y)))
         losses = np.maximum(_tail_sums(self.widths * _tail_sums(at_corners - at_mixture)), 0)
         lifts = self.lift_units * (at_mixture + TIE_BREAK)
-        return np.concatenate([leads, losses + TIE_BREAK, lifts])
+        return np.concatenate([leads, UNCANCELLED * losses + TIE_BREAK, lifts])
 
 
 def _grid(best: Incumbent, ends: Array) -> Array:

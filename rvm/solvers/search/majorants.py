@@ -19,7 +19,7 @@ from rvm.checks import Array
 from rvm.preferences.adversary import Member
 from rvm.solvers.search.incumbent import Incumbent
 
-POOL, IDLE = 128, 1500  # the most majorants kept for reuse, and cuts for which one may lie idle
+POOL, IDLE = 96, 800  # the most majorants kept for reuse, and cuts for which one may lie idle
 FIT_POINTS = 60  # points among the outcomes at which a fitted one may bend
 BUCKETS = 8  # for each knot, in the index that finds an outcome's cell
 
@@ -53,8 +53,8 @@ class Stack:
     """
 
     def __init__(self, majorants: list[Majorant], baselines: Array, p: Array):
-        self.p, self.t = p, np.unique(np.concatenate([m.t for m in majorants]))
-        t = self.t
+        self.majorants, self.p = tuple(majorants), p
+        self.t = t = np.unique(np.concatenate([m.t for m in majorants]))
         self.convex = np.array([np.interp(t, m.t, m.convex) for m in majorants]).T.copy()
         self.concave = np.array([np.interp(t, m.t, m.concave) for m in majorants]).T.copy()
         self.concave -= baselines
@@ -73,21 +73,19 @@ class Stack:
         cell.flat[missed], share.flat[missed] = locate(y.take(missed), self.t)
         return cell, share
 
-    def distributions(self, y: Array) -> tuple[sparse.csr_array, lp.Indices]:
-        """Return each row of outcomes as a distribution on the knots, and the cell of each."""
-        cell, share = self.locate(y)
+    def distributions(self, cell: lp.Indices, share: Array) -> sparse.csr_array:
+        """Return each row of located outcomes as a distribution on the knots."""
         right = self.p * share
         chances = np.concatenate([self.p - right, right], axis=1)
         knots = np.concatenate([cell, cell + 1], axis=1)
-        starts = np.arange(len(y) + 1) * chances.shape[1]
-        shape = len(y), len(self.t)
-        return sparse.csr_array((chances.ravel(), knots.ravel(), starts), shape), cell
+        starts = np.arange(len(cell) + 1) * chances.shape[1]
+        shape = len(cell), len(self.t)
+        return sparse.csr_array((chances.ravel(), knots.ravel(), starts), shape)
 
-    def convex_at(self, y: Array, places: lp.Indices) -> Array:
-        """Return the convex part of majorant places[i] at the outcomes y[i], which are a table."""
-        cell, share = self.locate(y)
+    def convex_at(self, cell: lp.Indices, share: Array, places: lp.Indices) -> Array:
+        """Return the convex parts of the majorants in these places, at located outcomes."""
         count = self.convex.shape[1]
-        entries = cell * count + places[:, None, None]
+        entries = cell * count + places
         left, right = self.convex.take(entries), self.convex.take(entries + count)
         return left + share * (right - left)
 
@@ -180,6 +178,6 @@ class Pool:
 
 def locate(y: Array, t: Array) -> tuple[lp.Indices, Array]:
     """Return the cell of t in which each y lies, and how far along it."""
-    place = np.interp(y, t, np.arange(len(t), dtype=float))
-    cell = np.minimum(place.astype(np.intp), len(t) - 2)
-    return cell, place - cell
+    cell = t[1:-1].searchsorted(y, "right")
+    left = t[cell]
+    return cell, np.minimum(np.maximum((y - left) / (t[cell + 1] - left), 0.0), 1.0)

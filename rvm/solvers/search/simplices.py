@@ -21,15 +21,16 @@ from rvm.solvers.search import bisection, integers
 from rvm.solvers.search.fitting import Fitter
 from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.majorants import Pool, Stack
+from rvm.solvers.search.parabolas import Tables
 from rvm.solvers.search.tangents import SMALL, CuttingPlanes, Relaxations
 
-BATCH, NUMBERS = 768, 1_000_000  # the most nodes taken at once, and numbers that describe them
-INHERITED, HERITAGE = 8, 5_000_000  # cuts that a half inherits, until they hold this many numbers
+BATCH, NUMBERS = 512, 1_000_000  # the most nodes taken at once, and numbers that describe them
+INHERITED, HERITAGE = 12, 5_000_000  # cuts that a half inherits, until they hold this many numbers
 PULL = 0.3  # the weight of the LP's point, beside the best one, in the choice of an edge
 TIGHT = 0.25  # A node is cut again, not halved, if its chords add only this share of its excess.
 AGAIN, MOST_CUTS = 16, 1000  # the most nodes of a batch that are, and the most cuts that one keeps
-SCORED = 16  # About one node in this many may have a decision scored.
-FIRST_CLIMB = 500  # A climb costs about this many nodes, so none is planned sooner.
+SCORED, MOST_SCORED = 16, 12  # One node in 16 may have a decision scored, up to 12 in a batch.
+FIRST_CLIMB = 200  # A climb costs about this many nodes, so none is planned sooner.
 LONGEST_WAIT = 40  # the most nodes for each fitted majorant
 # Weights this near a bound, as a share of the root, are tried at the bound. Each try is made only
 # if the point still comes within this share of the gap of the target.
@@ -83,6 +84,7 @@ class Simplices:
 
         self.pool = Pool(best, corners)
         self.worst = self.pool.add(best.reply.member)
+        self.tables = Tables(self.worst.t[[0, -1]], best.error, best.table.width)
         numbers = len(best.x) * (len(problem.scenarios) + 2 * len(best.x) + len(self.rows))
         self.largest_batch = max(min(NUMBERS // numbers, BATCH), 1) if len(best.x) <= SMALL else 1
         self.fitter: Fitter | None = None
@@ -108,7 +110,7 @@ class Simplices:
         identities = np.fromiter(map(id, corners), np.uintp)
         _, first, index = np.unique(identities, return_index=True, return_inverse=True)
         portfolios = np.array([corners[i] for i in first.tolist()])
-        planes = CuttingPlanes(self.pool, portfolios, index.reshape(-1, n))
+        planes = CuttingPlanes(self.pool, self.tables, portfolios, index.reshape(-1, n))
 
         old_cuts = np.ones((len(nodes), max(len(node.cuts) for node in nodes), n))
         for padded, node in zip(old_cuts, nodes, strict=True):  # No lead exceeds 1.
@@ -225,9 +227,9 @@ class Simplices:
         """
         best, before = self.best, self.best.value
         y = self.pool.outcomes(x[:, : self.n])
-        chances = stack.distributions(y)[0]
+        chances = stack.distributions(*stack.locate(y))
         estimates = (chances @ stack.convex + chances @ stack.concave).min(axis=1)
-        leading = np.argsort(-estimates, kind="stable")[: 1 + len(x) // SCORED]
+        leading = np.argsort(-estimates, kind="stable")[: min(1 + len(x) // SCORED, MOST_SCORED)]
         for _ in range(len(leading)):
             i = estimates.argmax()
             if estimates[i] <= best.target - 0.7 * best.resolution or best.monitor.stop():

@@ -1,7 +1,8 @@
 """Upper bounds on the worst case over many simplices of portfolios at once.
 
-Every majorant, with a tangent at some point, gives a cut: a linear bound on F over a simplex. With
-w the weights on the corners V, and z the auxiliary variables, the LP of a simplex is
+Every majorant, with a tangent at some point, gives a cut: a linear bound on F over a simplex.
+`curvature` often makes a lower one. With w the weights on the corners V, and z the auxiliary
+variables, the LP of a simplex is
 
     maximise    e, the excess over the target,
     subject to  e ≤ cut·w − target  for each cut,
@@ -13,17 +14,23 @@ auxiliary variables and M majorants.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from rvm.checks import Array
 from rvm.lp import Indices
 from rvm.solvers.search.batch import AT_BOUND, Batch, Single
+from rvm.solvers.search.curvature import QuadraticCuts
 from rvm.solvers.search.majorants import Pool
+from rvm.solvers.search.parabolas import Tables
 
-ROUNDS = 20  # the most cuts made in one simplex
-STRAGGLERS = 12  # Cutting stops when no more than one simplex in this many is undecided.
-PROOF = 0.75  # Cutting stops when this share of the excess over the target is sure to remain.
+ROUNDS = 8  # the most cuts made in one simplex
+STRAGGLERS = 8  # Cutting stops when no more than one simplex in this many is undecided.
+PROOF = 0.6  # Cutting stops when this share of the excess over the target is sure to remain.
+# A cut is made quadratic if its chords lose this share of its distance from the target, and this
+# many times the lift of a parabola.
+NEAR, LIFTS = 0.25, 12
 SMALL = 128  # Up to about this many variables, NumPy's batches beat HiGHS.
 UNIT = 0.01  # The LP counts the excess in these.
 FIRST_CUT, AT_MOST_ONE, AT_LEAST_ONE = range(3)  # the rows that each LP starts with
@@ -35,8 +42,8 @@ class Relaxations:
 
     Attributes:
         bounds: (S,). No decision in the simplex is worth more than this and more than the target.
-        best_values: (S,). The most that the lowest majorant was seen to allow. No cut can bring
-            the bound under it.
+        best_values: (S,). The most that the cuts were seen to allow at a point where one was made.
+            More cuts will hardly bring the bound under it.
         best_points: (S, n + a). The points at which that was seen.
         majorants: (S,). The places in the pool of the lowest majorants there.
         lp_points: (S, n + a). The solutions of the last LPs.
@@ -57,15 +64,22 @@ class CuttingPlanes:
 
     Attributes:
         corners: (S, n, n), a portfolio in each row.
+        outcomes: Those of the `portfolios`, one in each row.
         convex: (S, n, M), the expectation of each convex part at each corner.
         steepness: (M,), by which cuts are divided, so that a bound in money is tight.
     """
 
-    def __init__(self, pool: Pool, portfolios: Array, index: Indices):
+    def __init__(self, pool: Pool, tables: Tables, portfolios: Array, index: Indices):
         self.pool, self.best, self.stack = pool, pool.best, pool.stack()
         self.corners, self.steepness = portfolios[index], pool.steepness()
-        chances, _ = self.stack.distributions(pool.outcomes(portfolios))
+        self.tables, self.outcomes, self.index = tables, pool.outcomes(portfolios), index
+        chances = self.stack.distributions(*self.stack.locate(self.outcomes))
         self.convex = (chances @ self.stack.convex)[index]
+
+    @cached_property
+    def quadratics(self) -> QuadraticCuts:
+        """What makes the quadratic cuts. A batch that needs none does not pay for it."""
+        return QuadraticCuts(self.tables, self.stack, self.outcomes, self.index)
 
     def solve(
         self, starts: Array, old_cuts: Array, rows: Array, limits: Array, lower: Array, upper: Array
@@ -100,6 +114,9 @@ class CuttingPlanes:
             # The solution of an LP jumps about, so a cut halfway to the best point does more good.
             point = np.where(values[live, None] > -np.inf, (top + points[live]) / 2, top)
             levels, cuts, lowest = self.cut(live, point[:, :n])
+            # A quadratic cut need not be the lowest at its own point.
+            levels = np.minimum(levels, np.matvec(made[live], point[:, :n]).min(axis=1))
+            values[live] = np.minimum(values[live], np.vecdot(cuts, points[live, :n]))
             higher = levels > values[live]
             values[live[higher]], points[live[higher]] = levels[higher], point[higher]
             majorants[live[higher]], made[live, place] = lowest[higher], cuts
@@ -110,28 +127,38 @@ class CuttingPlanes:
         return Relaxations(bounds, values, points, majorants, lp_points, made)
 
     def cut(self, live: Indices, w: Array) -> tuple[Array, Array, Indices]:
-        """Make the lowest cut at a mixture in each live simplex.
+        """Make a cut at a mixture in each live simplex, from the majorant that is lowest there.
 
         Returns:
             Its value there, its values at the corners, and the place of its majorant in the pool.
         """
         stack, corners, each = self.stack, self.corners[live], np.arange(len(live))
         x = np.vecmat(w, corners)
-        chances, cell = stack.distributions(self.pool.outcomes(x))
-        concave = chances @ stack.concave
-        levels = (np.vecmat(w, self.convex[live]) + concave) / self.steepness
-        lowest = levels.argmin(axis=1)
+        cell, share = stack.locate(self.pool.outcomes(x))
+        concave = stack.distributions(cell, share) @ stack.concave
+        lowest = ((np.vecmat(w, self.convex[live]) + concave) / self.steepness).argmin(axis=1)
         self.pool.use(lowest)
         gradient = (stack.slopes[lowest[:, None], cell] * stack.p) @ self.pool.slopes.T
         intercept = concave[each, lowest] - np.vecdot(gradient, x)
-        tangent = intercept[:, None] + np.matvec(corners, gradient)
-        cuts = (self.convex[live, :, lowest] + tangent) / self.steepness[lowest, None]
-        return levels[each, lowest], cuts, lowest
+        chords = self.convex[live, :, lowest]
+        cuts = chords + intercept[:, None] + np.matvec(corners, gradient)
+
+        # A quadratic cut takes longer, and wins back only a part of what the chords lose.
+        losses = np.vecdot(w, chords) - stack.convex_at(cell, share, lowest[:, None]) @ stack.p
+        excess = np.vecdot(w, cuts) - self.best.target
+        i = np.flatnonzero(losses > np.maximum(NEAR * np.abs(excess), LIFTS * self.tables.lift))
+        if i.size and QuadraticCuts.suit(w.shape[1], len(stack.p)):
+            others = self.quadratics.cut(live[i], lowest[i], w[i])
+            others -= self.pool.baselines[lowest[i], None]
+            lower = np.vecdot(w[i], others - cuts[i]) < 0
+            cuts[i[lower]] = others[lower]
+        cuts /= self.steepness[lowest, None]
+        return np.vecdot(w, cuts), cuts, lowest
 
     def jensen_losses(self, live: Indices, w: Array, majorants: Indices) -> Array:
         """Return what the chords of one majorant add, at a mixture in each live simplex."""
-        y = self.pool.outcomes(np.vecmat(w, self.corners[live]))
-        at_mixture = self.stack.convex_at(y[:, None], majorants)[:, 0] @ self.stack.p
+        located = self.stack.locate(self.pool.outcomes(np.vecmat(w, self.corners[live])))
+        at_mixture = self.stack.convex_at(*located, majorants[:, None]) @ self.stack.p
         return np.asarray(np.vecdot(w, self.convex[live, :, majorants]) - at_mixture)
 
     def _programs(self, cuts: Array, lower: Array, upper: Array) -> Batch | Single:

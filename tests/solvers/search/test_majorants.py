@@ -8,7 +8,7 @@ from rvm.preferences.criteria import Criterion
 from rvm.preferences.shapes import SHAPES
 from rvm.solvers.monitor import Monitor
 from rvm.solvers.search import bisection
-from rvm.solvers.search.fitting import Fitter
+from rvm.solvers.search.fitting import UNCANCELLED, Fitter
 from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.majorants import Pool
 
@@ -45,7 +45,9 @@ def test_a_majorant_is_convex_plus_concave_and_lies_above_a_member(shape, smooth
     corners = pool.outcomes(np.eye(4))
     for place, w in enumerate(mixtures, start=1):
         bounds = [m.bound(corners, w) @ pool.p for m in pool.majorants] - pool.baselines
-        assert bounds[place] <= bounds.min() + 3e-4
+        leads = [m(w @ corners) @ pool.p for m in pool.majorants] - pool.baselines
+        costs = leads + UNCANCELLED * (bounds - leads)
+        assert costs[place] <= costs.min() + 3e-4
         assert bounds[place] >= utilities.minimise(*pool.best.terms(w @ corners))[0]
 
 
@@ -53,11 +55,11 @@ def test_a_stack_evaluates_each_majorant_as_it_is(person):
     _, pool, _ = filled_pool("any", True, person)
     stack, rng = pool.stack(), np.random.default_rng(0)
     y = np.vstack([rng.uniform(*pool.ends, (100, 15)), rng.choice(stack.t, (100, 15))])
-    chances, _ = stack.distributions(y)
+    chances = stack.distributions(*stack.locate(y))
     expected = np.transpose([m(y) @ pool.p for m in pool.majorants]) - pool.baselines
     assert chances @ (stack.convex + stack.concave) == pytest.approx(expected, abs=1e-12)
     convex = [np.interp(y, m.t, m.convex) for m in pool.majorants]
-    found = stack.convex_at(np.array([y] * 4), np.arange(4))
+    found = stack.convex_at(*stack.locate(y), np.arange(4)[:, None, None])
     assert found == pytest.approx(np.array(convex), abs=1e-12)
 
 

@@ -12,8 +12,10 @@ from rvm.preferences.criteria import CRITERIA, Criterion
 from rvm.preferences.shapes import SHAPES
 from rvm.solvers.monitor import Monitor
 from rvm.solvers.search.branch_and_bound import explore
+from rvm.solvers.search.curvature import QuadraticCuts
 from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.simplices import Simplices
+from rvm.solvers.search.tangents import CuttingPlanes
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvm.DomainWarning")
 
@@ -88,6 +90,60 @@ def test_no_decision_beats_the_bound_of_its_node_or_is_lost(seed, person):
             level += children or ([node] if bound > target else [])
         assert np.any([inside(node) for node in level], axis=0)[leads > target + 1e-8].all()
     assert checked >= 6
+
+
+@pytest.mark.parametrize(("shape", "criterion"), list(itertools.product(SHAPES, CRITERIA)))
+def test_quadratic_cuts_lose_no_decision_among_many_assets(shape, criterion, monkeypatch):
+    rng, n = np.random.default_rng(len(shape + criterion)), 9
+    returns = (rng.normal(0.08, 0.15, (25, 1)) + rng.normal(0, 0.12, (25, n))).clip(-0.9)
+    problem = rvm.Portfolio(returns, rvm.Bounds(-0.2, 0.8))
+    reference = rvm.s_shaped(2, 3, (0.4, 1.6))
+    utilities = rvm.UtilitySet.band(reference, 0.5, 2, [rvm.moment(1, upper=1.0)], shape=shape)
+    benchmark = rvm.Lottery([0.9, 1.2]) if criterion == "benchmark" else None
+
+    class Stubborn(Unpolished):
+        target = -1.0
+
+        def offer(self, x, estimate=1.0):
+            return None
+
+    best = Stubborn(problem, utilities, Monitor(1e-4), None, Criterion(criterion, benchmark))
+    top = rvm.solve(problem, utilities, criterion=criterion, benchmark=benchmark, node_limit=30)
+    drawn = rng.dirichlet(np.ones(n), 60)
+    weights = drawn + rng.random((60, 1)) ** 0.5 * (top.x.to_numpy() - drawn)
+    leads = np.array([utilities.minimise(*best.terms(problem.outcomes(x)))[0] for x in weights])
+    Stubborn.target = target = np.median(leads)
+
+    # Each cut is checked, as a node's bound would hide a false one behind its slack.
+    made, cut, quadratic, checked = [], CuttingPlanes.cut, QuadraticCuts.cut, []
+
+    def checked_cut(planes, live, w):
+        values, cuts, places = cut(planes, live, w)
+        for corners, row, place in zip(planes.corners[live], cuts, places, strict=True):
+            mixtures = np.linalg.solve(corners.T, weights.T)
+            inside = (mixtures >= -1e-12).all(axis=0)
+            bounds = planes.steepness[place] * row @ mixtures[:, inside]
+            checked.extend(bounds >= leads[inside] - 1e-8)
+        return values, cuts, places
+
+    monkeypatch.setattr(CuttingPlanes, "cut", checked_cut)
+    monkeypatch.setattr(QuadraticCuts, "cut", lambda *args: made.append(1) or quadratic(*args))
+    tree = Simplices(best)
+    level = [tree.root]
+    for _ in range(8):
+        level = [child for _, children in tree.expand(level) for child in children]
+    kept = [(np.linalg.solve(np.transpose(s.corners), weights.T) >= -1e-9).all(0) for s in level]
+    assert np.any(kept, axis=0)[leads > target + 1e-8].all()
+    assert len(made) >= 8 and len(checked) > 500 and all(checked)
+
+
+def test_quadratic_cuts_save_most_of_the_nodes_with_short_sales(monkeypatch):
+    problem = rvm.Portfolio(rvm.industry_returns(), rvm.Bounds(lower=-0.1))
+    result = rvm.solve(problem, rvm.paper_utility_set(), gap=5e-3)
+    monkeypatch.setattr(QuadraticCuts, "suit", lambda corners, scenarios: False)
+    plain = rvm.solve(problem, rvm.paper_utility_set(), gap=5e-3, node_limit=2 * result.nodes)
+    assert result.status == "optimal" and plain.status == "node_limit"
+    assert plain.value <= result.bound and result.value <= plain.bound
 
 
 @pytest.mark.parametrize("seed", range(0, len(CASES), 5))

@@ -60,7 +60,7 @@ class Climber:
         if (response := self.stages.respond(z)) is None:
             return None
         points, weights = best.terms(response.outcomes)
-        reply = adversary.minimise(best.smooth, points, weights, tolerance=best.error / 10)
+        reply = adversary.minimise(best.smooth, points, weights, tolerance=best.error / 2)
         slopes = adversary.gradient(best.smooth, points, weights, reply.prices, reply.member)
         self.leads.append(max([*self.leads[-1:], reply.value]))
         return Position(
@@ -142,7 +142,12 @@ class Climber:
         if not free.any():
             return start
         # Choose units in which a step of 1 moves the outcomes by about a third of the domain.
-        reach = np.sqrt(best.problem.probabilities @ start.response.slopes[:, free] ** 2)
+        slopes = start.response.slopes[:, free]
+        if best.problem.in_shares and isinstance(slopes, np.ndarray) and slopes.any():
+            # One asset is sold to buy another, so only their differences move the outcomes.
+            assets = slopes.any(axis=0)
+            slopes = slopes - np.outer(slopes[:, assets].mean(axis=1), assets)
+        reach = np.sqrt(best.problem.probabilities @ slopes**2)
         reach = np.where(reach > reach.max() / 50, reach.max(), reach)
         unit = best.table.width / 3 / np.where(reach > 0, reach, reach.max() or best.table.width)
 
@@ -174,6 +179,6 @@ class Climber:
                 constraints=[
                     LinearConstraint(rows[k], least[k], most[k]) for k in kinds if k.any()
                 ],
-                options={"ftol": best.error / 100, "maxiter": 30},
+                options={"ftol": best.error / 2, "maxiter": 30},
             )
         return highest

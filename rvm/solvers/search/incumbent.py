@@ -47,7 +47,7 @@ class Incumbent:
         self._summit: Position | None = None  # the highest top of any climb
         self._adopt(problem.feasible_point if start is None else start)
         self.resolution = monitor.gap * self._utility_per_unit()
-        self.error = max(min(self.resolution, 1e-3) / 50, 1e-9)
+        self.error = max(min(self.resolution, 1e-3) / 100, 1e-9)
         self.coarse = self.smooth = self.table.thinned(self.error)
         if utilities.samples:
             self.smooth = utilities.unsampled.table.thinned(self.error)
@@ -120,7 +120,7 @@ class Incumbent:
     def reply_to(self, outcomes: Array) -> adversary.Reply:
         """Return a member under which the outcomes' lead is within about `error` of its least."""
         terms = self.terms(outcomes)
-        return adversary.minimise(self.table, *terms, tolerance=self.error / 10, guide=self.coarse)
+        return adversary.minimise(self.table, *terms, tolerance=self.error, guide=self.coarse)
 
     def _settled(self, x: Array, in_earnest: bool) -> Array | None:
         """Return a decision in X near a relaxed x. In earnest, that may take MILPs for recourse."""

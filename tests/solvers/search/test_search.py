@@ -154,6 +154,15 @@ def test_simplices_give_one_answer_in_any_money_under_redundant_equations():
     assert np.ptp(values) <= 1e-4
 
 
+@pytest.mark.parametrize("spread", [1e-1, 1e-3])
+def test_a_climb_tells_apart_assets_that_are_much_alike(spread):
+    market = np.random.default_rng(0).normal(0.08, 0.15, (40, 1))
+    problem = rvm.Portfolio(market + spread * np.array([0.1, 0.3, 0.0]))
+    start = np.array([0.0, 0.0, 1.0])
+    best = Incumbent(problem, rvm.paper_utility_set(), Monitor(1e-3), start)
+    assert best.x == pytest.approx([0, 1, 0], abs=1e-9)
+
+
 def test_a_breach_that_large_returns_would_magnify_is_no_improvement():
     utilities = rvm.UtilitySet.band(rvm.cara(1, (1000, 1001)), 0.5, 2)
     problem = rvm.Portfolio([[999.6, 999.2], [999.5, 999.3]])

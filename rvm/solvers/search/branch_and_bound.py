@@ -26,6 +26,7 @@ from rvm.solvers.search.simplices import Simplices
 from rvm.solvers.search.tightening import FEW_VARIABLES
 
 FEW_SCENARIOS = 30  # Up to about here, with few variables and no shape, boxes are faster.
+COARSE = 1e-3  # For a gap as wide as this, they are so only up to half as many.
 FEW_INTEGERS = 16  # This many are soon searched, however few the scenarios.
 FEW_DECISIONS = 6  # With jumps a box of decisions stays loose, so it must have few sides.
 LONGEST = 100  # Outcomes that span this many domains come of a large bound that means "none".
@@ -59,7 +60,8 @@ def choose_tree(best: Incumbent) -> Boxes | DecisionBoxes | Simplices:
     problem, scenarios = best.problem, len(best.problem.scenarios)
     if not isinstance(problem.slopes, np.ndarray):  # The other trees need a dense table.
         return DecisionBoxes(best)
-    small = scenarios <= FEW_SCENARIOS and len(problem.names) <= FEW_VARIABLES
+    few = FEW_SCENARIOS / 2 if best.resolution >= COARSE else FEW_SCENARIOS
+    small = scenarios <= few and len(problem.names) <= FEW_VARIABLES
     if (best.table.shape.name == "concave" or not small) and Simplices.suit(best):
         return Simplices(best)
     return DecisionBoxes(best) if _better_by_decisions(best) else Boxes(best)

@@ -123,6 +123,14 @@ def test_the_structure_picks_the_tree(make, samples, tree):
     assert type(choose_tree(Incumbent(make().scaled, utilities, Monitor(1e-4, 1e-9)))) is tree
 
 
+@pytest.mark.parametrize(
+    ("years", "gap", "tree"), [(22, 1e-4, Boxes), (22, 1e-3, Simplices), (10, 1e-3, Boxes)]
+)
+def test_a_wide_gap_favours_simplices(years, gap, tree):
+    problem = rvm.Portfolio(rvm.paper_returns()[:years])
+    assert type(choose_tree(Incumbent(problem, PAPER, Monitor(gap, 1e-9)))) is tree
+
+
 @pytest.mark.parametrize("samples", [0, 50])
 @pytest.mark.parametrize("scenarios", [50, 30_000])
 def test_a_search_with_no_time_still_has_a_bound(scenarios, samples):

@@ -13,6 +13,8 @@ other scenarios bend the sum down again, and only the upward curvature that rema
 In the shapes below there are S simplices with n corners each, and K scenarios.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rvm.checks import Array
@@ -24,6 +26,35 @@ HEAVY = 6  # the corners of most weight, among which curvature cancels in every 
 LIGHTEST = 0.002  # No corner counts for less than this weight, since the LP may move there next.
 CACHE = 30_000  # Arrays of this many numbers stay in the processor's cache.
 MOST_CORNERS, MOST_MIDPOINTS = 64, 4_000_000  # Beyond these, counting outcomes, a cut is too slow.
+USEFUL = 0.1  # Cuts that win back less than this share of the chords' loss are not worth the time.
+TRIAL = 64  # Then only one in this many is made, to see whether that has changed.
+
+
+@dataclass
+class Tally:
+    """How quadratic cuts have fared in a search.
+
+    They win about 0.4 of the chords' loss if the concave parts are smoothly curved, and nothing if
+    those are straight between a few kinks, as they are for a linear reference.
+    """
+
+    wanted: int = 0
+    made: int = 0
+    won: float = 0.0  # the sum of the shares
+
+    @property
+    def share(self) -> float:
+        """The mean share of the loss that they win back, or 0 if it is too little to matter."""
+        return self.won / self.made if self.won > USEFUL * self.made else 0.0
+
+    def allows(self, count: int) -> bool:
+        """Tell whether these many cuts are to be made now."""
+        self.wanted += count
+        return self.share > 0 or self.made <= 2 + self.wanted / TRIAL
+
+    def record(self, shares: Array) -> None:
+        """Note the share that each of some cuts has won."""
+        self.made, self.won = self.made + len(shares), self.won + float(shares.sum())
 
 
 class QuadraticCuts:

@@ -28,7 +28,6 @@ from rvm.solvers.search.majorants import FIT_POINTS, locate
 
 EVEN_POINTS = 41  # points spread over the domain, besides the `FIT_POINTS` among the outcomes
 SPACINGS = 0.5 ** np.arange(6, 12)  # of more points around each switch, as shares of the domain
-UNCANCELLED = 0.75  # about the share of what the chords lose that a quadratic cut loses too
 BREACH = 1e-9  # the most by which a fitted member may miss a condition
 TIE_BREAK = 1e-7  # No kink or lift is quite free, so none is made without need.
 
@@ -73,14 +72,17 @@ class Fitter:
         self.sides = np.append(table.rhs[0], ceiling[1:] - np.inf), ceiling  # The mass is exact.
         self.basis: highspy.HighsBasis | None = None
 
-    def fit(self, corners: Array, weights: Array) -> tuple[Member, tuple[Array, Array]] | None:
+    def fit(
+        self, corners: Array, weights: Array, price: float = 1.0
+    ) -> tuple[Member, tuple[Array, Array]] | None:
         """Return the member and the graph of the convex part, or ``None`` if the LP fails.
 
         Args:
             corners: (c, K), the outcomes of the corners.
             weights: (c,), their weights in the mixture.
+            price: The share of what the chords lose that the cuts will lose too.
         """
-        cost, method = self._costs(corners, weights), lp.PRIMAL if self.basis else lp.DUAL
+        cost, method = self._costs(corners, weights, price), lp.PRIMAL if self.basis else lp.DUAL
         solver = lp.load("fit", cost, self.bounds, self.matrix, self.sides, method)
         if self.basis:
             solver.setBasis(self.basis)
@@ -95,7 +97,7 @@ class Fitter:
         bent = np.concatenate([[True], kinks > 0, [True]])
         return (member, (t[bent], convex[bent])) if member.breach <= BREACH else None
 
-    def _costs(self, corners: Array, weights: Array) -> Array:
+    def _costs(self, corners: Array, weights: Array, price: float) -> Array:
         """Return what a unit of each slope, kink and lift adds to the bound."""
         t, p, y = self.t, self.best.problem.probabilities, weights @ corners
         at_mixture = _distribution(t, y, p)
@@ -103,7 +105,7 @@ class Fitter:
         leads = self.widths * _tail_sums(_distribution(t, *self.best.terms(y)))
         losses = np.maximum(_tail_sums(self.widths * _tail_sums(at_corners - at_mixture)), 0)
         lifts = self.lift_units * (at_mixture + TIE_BREAK)
-        return np.concatenate([leads, UNCANCELLED * losses + TIE_BREAK, lifts])
+        return np.concatenate([leads, price * losses + TIE_BREAK, lifts])
 
 
 def _grid(best: Incumbent, ends: Array) -> Array:

@@ -18,6 +18,7 @@ from rvm.decisions.problem import Problem
 from rvm.lp import Indices, maximise
 from rvm.preferences.adversary import dual_value
 from rvm.solvers.search import bisection, integers
+from rvm.solvers.search.curvature import Tally
 from rvm.solvers.search.fitting import Fitter
 from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.majorants import Pool, Stack
@@ -85,6 +86,7 @@ class Simplices:
         self.pool = Pool(best, corners)
         self.worst = self.pool.add(best.reply.member)
         self.tables = Tables(self.worst.t[[0, -1]], best.error, best.table.width)
+        self.tally = Tally()
         numbers = len(best.x) * (len(problem.scenarios) + 2 * len(best.x) + len(self.rows))
         self.largest_batch = max(min(NUMBERS // numbers, BATCH), 1) if len(best.x) <= SMALL else 1
         self.fitter: Fitter | None = None
@@ -110,7 +112,7 @@ class Simplices:
         identities = np.fromiter(map(id, corners), np.uintp)
         _, first, index = np.unique(identities, return_index=True, return_inverse=True)
         portfolios = np.array([corners[i] for i in first.tolist()])
-        planes = CuttingPlanes(self.pool, self.tables, portfolios, index.reshape(-1, n))
+        planes = CuttingPlanes(self.pool, self.tables, self.tally, portfolios, index.reshape(-1, n))
 
         old_cuts = np.ones((len(nodes), max(len(node.cuts) for node in nodes), n))
         for padded, node in zip(old_cuts, nodes, strict=True):  # No lead exceeds 1.
@@ -260,10 +262,11 @@ class Simplices:
         wait = min(self.nodes / 5, LONGEST_WAIT)
         count = min(1 + int((self.nodes - self.next_fit) / max(wait, 1)), len(w))
         self.next_fit = self.nodes + wait
+        price = 1 - 0.6 * self.tally.share  # A sharper kink is harder to cancel than the last ones.
         for i in np.arange(count) * len(w) // count:
             used = w[i] > 1e-3 * w[i].max()
             outcomes, weights = self.pool.outcomes(corners[i, used]), w[i, used] / w[i, used].sum()
-            if fitted := self.fitter.fit(outcomes, weights):
+            if fitted := self.fitter.fit(outcomes, weights, price):
                 self.pool.add(*fitted)
 
 

@@ -21,13 +21,13 @@ import numpy as np
 from rvm.checks import Array
 from rvm.lp import Indices
 from rvm.solvers.search.batch import AT_BOUND, Batch, Single
-from rvm.solvers.search.curvature import QuadraticCuts
+from rvm.solvers.search.curvature import QuadraticCuts, Tally
 from rvm.solvers.search.majorants import Pool
 from rvm.solvers.search.parabolas import Tables
 
-ROUNDS = 8  # the most cuts made in one simplex
+ROUNDS = 20  # the most cuts made in one simplex
 STRAGGLERS = 8  # Cutting stops when no more than one simplex in this many is undecided.
-PROOF = 0.6  # Cutting stops when this share of the excess over the target is sure to remain.
+PROOF = 0.75  # Cutting stops when this share of the excess over the target is sure to remain.
 # A cut is made quadratic if its chords lose this share of its distance from the target, and this
 # many times the lift of a parabola.
 NEAR, LIFTS = 0.25, 12
@@ -69,10 +69,11 @@ class CuttingPlanes:
         steepness: (M,), by which cuts are divided, so that a bound in money is tight.
     """
 
-    def __init__(self, pool: Pool, tables: Tables, portfolios: Array, index: Indices):
+    def __init__(self, pool: Pool, tables: Tables, tally: Tally, portfolios: Array, index: Indices):
         self.pool, self.best, self.stack = pool, pool.best, pool.stack()
         self.corners, self.steepness = portfolios[index], pool.steepness()
-        self.tables, self.outcomes, self.index = tables, pool.outcomes(portfolios), index
+        self.tables, self.tally = tables, tally
+        self.outcomes, self.index = pool.outcomes(portfolios), index
         chances = self.stack.distributions(*self.stack.locate(self.outcomes))
         self.convex = (chances @ self.stack.convex)[index]
 
@@ -147,11 +148,12 @@ class CuttingPlanes:
         losses = np.vecdot(w, chords) - stack.convex_at(cell, share, lowest[:, None]) @ stack.p
         excess = np.vecdot(w, cuts) - self.best.target
         i = np.flatnonzero(losses > np.maximum(NEAR * np.abs(excess), LIFTS * self.tables.lift))
-        if i.size and QuadraticCuts.suit(w.shape[1], len(stack.p)):
+        if i.size and QuadraticCuts.suit(w.shape[1], len(stack.p)) and self.tally.allows(i.size):
             others = self.quadratics.cut(live[i], lowest[i], w[i])
             others -= self.pool.baselines[lowest[i], None]
-            lower = np.vecdot(w[i], others - cuts[i]) < 0
-            cuts[i[lower]] = others[lower]
+            gains = np.vecdot(w[i], cuts[i] - others)
+            cuts[i[gains > 0]] = others[gains > 0]
+            self.tally.record(gains.clip(0) / losses[i])
         cuts /= self.steepness[lowest, None]
         return np.vecdot(w, cuts), cuts, lowest
 

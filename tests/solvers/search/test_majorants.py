@@ -8,7 +8,7 @@ from rvm.preferences.criteria import Criterion
 from rvm.preferences.shapes import SHAPES
 from rvm.solvers.monitor import Monitor
 from rvm.solvers.search import bisection
-from rvm.solvers.search.fitting import UNCANCELLED, Fitter
+from rvm.solvers.search.fitting import Fitter
 from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.majorants import Pool
 
@@ -45,9 +45,7 @@ def test_a_majorant_is_convex_plus_concave_and_lies_above_a_member(shape, smooth
     corners = pool.outcomes(np.eye(4))
     for place, w in enumerate(mixtures, start=1):
         bounds = [m.bound(corners, w) @ pool.p for m in pool.majorants] - pool.baselines
-        leads = [m(w @ corners) @ pool.p for m in pool.majorants] - pool.baselines
-        costs = leads + UNCANCELLED * (bounds - leads)
-        assert costs[place] <= costs.min() + 3e-4
+        assert bounds[place] <= bounds.min() + 3e-4
         assert bounds[place] >= utilities.minimise(*pool.best.terms(w @ corners))[0]
 
 

@@ -12,7 +12,7 @@ from rvm.preferences.criteria import CRITERIA, Criterion
 from rvm.preferences.shapes import SHAPES
 from rvm.solvers.monitor import Monitor
 from rvm.solvers.search.branch_and_bound import explore
-from rvm.solvers.search.curvature import QuadraticCuts
+from rvm.solvers.search.curvature import QuadraticCuts, Tally
 from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.simplices import Simplices
 from rvm.solvers.search.tangents import CuttingPlanes
@@ -127,6 +127,7 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(shape, criterion, mon
         return values, cuts, places
 
     monkeypatch.setattr(CuttingPlanes, "cut", checked_cut)
+    monkeypatch.setattr(Tally, "allows", lambda tally, count: True)
     monkeypatch.setattr(QuadraticCuts, "cut", lambda *args: made.append(1) or quadratic(*args))
     tree = Simplices(best)
     level = [tree.root]
@@ -135,6 +136,14 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(shape, criterion, mon
     kept = [(np.linalg.solve(np.transpose(s.corners), weights.T) >= -1e-9).all(0) for s in level]
     assert np.any(kept, axis=0)[leads > target + 1e-8].all()
     assert len(made) >= 8 and len(checked) > 500 and all(checked)
+
+
+def test_quadratic_cuts_are_given_up_where_the_members_have_no_curves(person):
+    problem = rvm.Portfolio(rvm.industry_returns(), rvm.Bounds(lower=-0.1))
+    utilities = person(np.random.default_rng(1), "s-shaped", 10)
+    best = Incumbent(problem, utilities, Monitor(1e-4, node_limit=600))
+    explore(tree := Simplices(best), best)
+    assert tree.tally.wanted > 30 and 0 < tree.tally.made < tree.tally.wanted / 4
 
 
 def test_quadratic_cuts_save_most_of_the_nodes_with_short_sales(monkeypatch):

@@ -54,7 +54,9 @@ class Stack:
 
     def __init__(self, majorants: list[Majorant], baselines: Array, p: Array):
         self.majorants, self.p = tuple(majorants), p
-        self.t = t = np.unique(np.concatenate([m.t for m in majorants]))
+        # The stable sort merges runs that are in order, several times faster than `np.unique`.
+        knots = np.sort(np.concatenate([m.t for m in majorants]), kind="stable")
+        self.t = t = knots[np.append(True, knots[1:] > knots[:-1])]
         self.convex = np.array([np.interp(t, m.t, m.convex) for m in majorants]).T.copy()
         self.concave = np.array([np.interp(t, m.t, m.concave) for m in majorants]).T.copy()
         self.concave -= baselines

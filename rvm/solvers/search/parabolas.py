@@ -24,6 +24,7 @@ AWAY = np.array([0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987, 
 REACHES = (AWAY[:-1] + AWAY[1:]) / 2
 # The number of the first reach beyond d stands at 2d, rounded down.
 REACH_NUMBERS = REACHES.searchsorted(np.arange(2 * CELLS + 2) / 2, "right")
+LEFT, RIGHT = range(2)
 
 
 class Tables:
@@ -38,7 +39,7 @@ class Tables:
         held: The majorant whose cells come first, second and so on, or ``None``.
         chords: (2, cells), the intercept and slope of each chord, as a function of the position.
         tangents: (2, cells), g and its slope at each centre.
-        bends: (2, reaches, cells), the largest a to the left and to the right, up to each reach.
+        bends: (cells, 2, reaches), the largest a to the left and to the right, up to each reach.
         rounding: More than the error of arithmetic in a value of a chord.
     """
 
@@ -48,7 +49,7 @@ class Tables:
         self.lift, self.rounding = 1.5 * error + 3 * (self.width / domain) ** 2, 0.0
         self.held: list[Majorant | None] = [None] * POOL
         self.chords, self.tangents = np.empty((2, 2, POOL * CELLS))
-        self.bends = np.empty((2, len(REACHES), POOL * CELLS))
+        self.bends = np.empty((POOL * CELLS, 2, len(REACHES)))
 
     def positions(self, outcomes: Array) -> Array:
         """Return where outcomes lie among the cells of the first majorant."""
@@ -73,11 +74,11 @@ class Tables:
     def bend(self, cells: Indices, least: Array, most: Array) -> Array:
         """Return an a for the centre of each cell that holds for least ≤ d ≤ most."""
 
-        def within(bends: Array, reach: Array) -> Array:
+        def within(side: int, reach: Array) -> Array:
             numbers = REACH_NUMBERS.take((2 * reach).astype(np.intp), mode="clip")
-            return np.asarray(bends.take(numbers * bends.shape[1] + cells))
+            return np.asarray(self.bends.take((2 * cells + side) * len(REACHES) + numbers))
 
-        return np.minimum(within(self.bends[0], -least), within(self.bends[1], most))
+        return np.minimum(within(LEFT, -least), within(RIGHT, most))
 
     def _tabulate(self, majorant: Majorant, place: int) -> None:
         t, cells = majorant.t, slice(place * CELLS, (place + 1) * CELLS)
@@ -90,22 +91,27 @@ class Tables:
         heights = np.interp(centres, t, majorant.concave)
         slopes = majorant.slopes[t[1:-1].searchsorted(centres)] * self.width
         self.tangents[:, cells] = heights, slopes
-        self.bends[0, :, cells] = _bends(heights[::-1], -slopes[::-1], self.lift)[:, ::-1]
-        self.bends[1, :, cells] = _bends(heights, slopes, self.lift)
+        self.bends[cells, LEFT] = _bends(heights[::-1], -slopes[::-1], self.lift)[::-1]
+        self.bends[cells, RIGHT] = _bends(heights, slopes, self.lift)
         self.held[place] = majorant
 
 
 def _bends(heights: Array, slopes: Array, lift: float) -> Array:
-    """Return the largest a to the right, (reaches, cells), given the tangents at the centres.
+    """Return the largest a to the right, (cells, reaches), given the tangents at the centres.
 
     A concave g lies under each of its tangents, and a parabola that bends down is above a line on
     a stretch if it is so at both ends. So each reach is checked against the tangents on its sides.
     """
     centres, bends = np.arange(CELLS), np.empty((len(REACHES), CELLS))
-    intercepts, a = heights - slopes * centres, np.full(CELLS, np.inf)
+    tangents = np.pad([heights - slopes * centres, slopes], [(0, 0), (0, AWAY[-1])], mode="edge")
+
+    def line(away: int, at: Array) -> Array:
+        """Evaluate the tangent that touches so many cells to the right of each centre."""
+        intercept, slope = tangents[:, away : away + CELLS]
+        return np.asarray(intercept + slope * at)
+
     for j, d in enumerate(REACHES):
-        there, touched = centres + d, np.minimum(centres + AWAY[j : j + 2, None], CELLS - 1)
-        lines = intercepts.take(touched) + slopes.take(touched) * there
-        room = intercepts + slopes * there - lines.max(axis=0)
-        bends[j] = a = np.minimum(a, (room + lift) / d**2)
-    return bends.clip(0)
+        there = centres + d
+        room = line(0, there) - np.maximum(line(AWAY[j], there), line(AWAY[j + 1], there))
+        bends[j] = np.minimum((room + lift) / d**2, bends[j - 1] if j else np.inf)
+    return bends.clip(0).T

@@ -139,11 +139,11 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(shape, criterion, mon
 
 
 def test_quadratic_cuts_are_given_up_where_the_members_have_no_curves(person):
-    problem = rvm.Portfolio(rvm.industry_returns(), rvm.Bounds(lower=-0.1))
+    problem = rvm.Portfolio(rvm.industry_returns(), rvm.Bounds(lower=-0.5))
     utilities = person(np.random.default_rng(1), "s-shaped", 10)
     best = Incumbent(problem, utilities, Monitor(1e-4, node_limit=600))
     explore(tree := Simplices(best), best)
-    assert tree.tally.wanted > 30 and 0 < tree.tally.made < tree.tally.wanted / 4
+    assert tree.tally.share == 0 and 0 < tree.tally.made < tree.tally.wanted / 4
 
 
 def test_quadratic_cuts_save_most_of_the_nodes_with_short_sales(monkeypatch):

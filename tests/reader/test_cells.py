@@ -60,7 +60,7 @@ def test_separators(read, text):
     ("content", "cause"),
     [
         (b"", "is empty"),
-        (gzip.compress(TEXT.encode())[:30], "not a readable .* archive"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:30], "not a readable .* archive"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not CSV"),
         (b"<!DOCTYPE html><p>1,2</p>", "not CSV"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \(.xls\)"),

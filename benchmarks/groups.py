@@ -178,7 +178,9 @@ def _constrained(industries: Instance) -> Iterator[Case]:
     for rule, constraints, gap in [
         ("at most 25% each", (rvm.Bounds(upper=0.25),), 2.5e-4),
         ("short to 10% each", (rvm.Bounds(lower=-0.1),), GAP),
+        ("short to 20% each", (rvm.Bounds(lower=-0.2),), 2.5e-3),
         ("short to 30% each", (rvm.Bounds(lower=-0.3),), 8e-3),
+        ("from −10% to 40% each", (rvm.Bounds(-0.1, 0.4),), 2.5e-3),
         ("at most 3, of 20% or more", (rvm.MaxAssets(3), rvm.MinPosition(0.2)), GAP),
     ]:
         instance = Instance(f"12 industries, {rule}", industries.returns, constraints=constraints)

@@ -15,12 +15,12 @@ from rvm.checks import Array
 from rvm.lp import Indices
 from rvm.solvers.search.majorants import Pool, Stack
 
-LENGTH = 2  # This power of an edge's squared length counts, which keeps simplices stout.
+LENGTH = 2.5  # This power of an edge's squared length counts, which keeps simplices stout.
 HEAVIEST, WIDEST = 24, 8  # Of so many heaviest corners, so many have their edges compared.
-EVEN = 0.5  # the weight of plain variance, since the children may use other majorants
+EVEN = 0.15  # the weight of plain variance, since later majorants may bend elsewhere
 
 
-def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array, majorants: Indices) -> Indices:
+def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array) -> Indices:
     """Return the two ends of the edge to halve in each simplex. They are equal if none is long.
 
     Args:
@@ -28,18 +28,14 @@ def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array, majorants: I
         stack: The majorants with which the simplices were bounded.
         corners: (S, n, n), a portfolio in each row.
         w: (S, n), positive weights on them.
-        majorants: (S,), the place in the stack of each simplex's lowest majorant.
     """
     each = np.arange(len(w))[:, None]
     heavy, y = _widest(pool, corners, w)  # (S, c) and (S, c, K)
     w = w[each, heavy] / w[each, heavy].sum(axis=1, keepdims=True)
-    mean = np.vecmat(w, y)[:, None]
-    located = stack.locate(np.concatenate([y, mean], axis=1))
-    convex = stack.convex_at(*located, majorants[:, None, None])
-    losses = np.maximum(np.vecmat(w, convex[:, :-1]) - convex[:, -1], 0.0)  # (S, K)
-
-    offsets = (y - mean) / pool.best.table.width
-    variances = np.vecmat(w, offsets**2) + 1e-30
+    mean = np.vecmat(w, y)
+    offsets = (y - mean[:, None]) / pool.best.table.width
+    variances = np.vecmat(w, offsets**2) + 1e-30  # (S, K)
+    losses = _losses(pool, stack, mean, pool.best.table.width * np.sqrt(variances))
     overall = (losses @ pool.p) / (variances @ pool.p)
     curvatures = losses / variances + EVEN * overall[:, None] + 1e-9
 
@@ -50,6 +46,17 @@ def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array, majorants: I
     a, b = np.divmod(blame.argmax(axis=1), w.shape[1])
     short = np.abs(offsets[each[:, 0], a] - offsets[each[:, 0], b]).max(axis=1) < 1e-10
     return heavy[each, np.column_stack([a, np.where(short, a, b)])]
+
+
+def _losses(pool: Pool, stack: Stack, means: Array, deviations: Array) -> Array:
+    """Estimate each scenario's loss, as if its corners lay one deviation either side of the mean.
+
+    The halves may use any majorant, so f is the average of the convex parts.
+    """
+    f, points = stack.convex.mean(axis=1), means + np.multiply.outer([-1, 0, 1], deviations)
+    cell, share = stack.locate(points.clip(*pool.ends))
+    below, at, above = f.take(cell) + share * np.diff(f).take(cell)
+    return np.asarray(np.maximum((below + above) / 2 - at, 0.0))
 
 
 def _widest(pool: Pool, corners: Array, w: Array) -> tuple[Indices, Array]:

@@ -84,10 +84,17 @@ class QuadraticCuts:
 
         It is given by its values at the corners, and is made to be low at the mixture w.
         """
-        tables, p = self.tables, self.p
         new = self.in_use[simplices] != majorants
         self._fill_midpoints(simplices[new], majorants[new])
+        linear, quadratic = np.empty(w.shape), self.midpoints[simplices]
+        for some in _slices(len(w), w.shape[1] * len(self.p) // 2):
+            linear[some], bends = self._parabolas(simplices[some], majorants[some], w[some])
+            quadratic[some] -= bends
+        return np.asarray(linear + linear_cover(quadratic, w) + self.tables.rounding)
 
+    def _parabolas(self, simplices: Indices, majorants: Indices, w: Array) -> tuple[Array, Array]:
+        """Return c and B such that the expected concave part is at most c·v − v'Bv at mixture v."""
+        tables, p = self.tables, self.p
         # Each scenario's parabola is centred in the cell of its outcome at w.
         y = self.positions[self.index[simplices]]  # (S, n, K)
         cells = np.vecmat(w, y).astype(np.intp)
@@ -99,20 +106,24 @@ class QuadraticCuts:
         bent = a * np.vecmat(w, d**2) > 2 * tables.lift
 
         linear = ((heights + tables.lift * bent) @ p)[:, None] + np.matvec(d, slopes * p)
-        quadratic = self.midpoints[simplices] - (d * (a * bent * p)[:, None]) @ d.mT
-        return np.asarray(linear + linear_cover(quadratic, w) + tables.rounding)
+        return linear, (d * (a * bent * p)[:, None]) @ d.mT
 
     def _fill_midpoints(self, simplices: Indices, majorants: Indices) -> None:
         """Work out `midpoints` for these simplices, each with its majorant."""
         i, j = self.edges
-        y = self.positions[self.index[simplices]]
-        y += self.first_cells[majorants, None, None]
-        means, step = np.empty((len(y), len(i))), CACHE // (len(i) * len(self.p)) + 1
-        for first in range(0, len(y), step):
-            some = slice(first, first + step)
-            means[some] = self.tables.convex(self.halfway @ y[some]) @ self.p
+        means = np.empty((len(simplices), len(i)))
+        for some in _slices(len(simplices), len(i) * len(self.p)):
+            y = self.positions[self.index[simplices[some]]]
+            y += self.first_cells[majorants[some], None, None]
+            means[some] = self.tables.convex(self.halfway @ y) @ self.p
         self.midpoints[simplices[:, None], i, j] = self.midpoints[simplices[:, None], j, i] = means
         self.in_use[simplices] = majorants
+
+
+def _slices(count: int, size: int) -> list[slice]:
+    """Split some simplices into groups that fit the cache, if each needs `size` numbers."""
+    step = CACHE // max(size, 1) + 1
+    return [slice(first, first + step) for first in range(0, count, step)]
 
 
 def linear_cover(quadratic: Array, w: Array) -> Array:

@@ -91,27 +91,35 @@ class Tables:
         heights = np.interp(centres, t, majorant.concave)
         slopes = majorant.slopes[t[1:-1].searchsorted(centres)] * self.width
         self.tangents[:, cells] = heights, slopes
-        self.bends[cells, LEFT] = _bends(heights[::-1], -slopes[::-1], self.lift)[::-1]
-        self.bends[cells, RIGHT] = _bends(heights, slopes, self.lift)
+        # To look to the left is to look to the right in a mirror.
+        bends = _bends(
+            np.array([heights[::-1], heights]), np.array([-slopes[::-1], slopes]), self.lift
+        )
+        self.bends[cells, LEFT], self.bends[cells, RIGHT] = (
+            bends[:, LEFT, ::-1].T,
+            bends[:, RIGHT].T,
+        )
         self.held[place] = majorant
 
 
 def _bends(heights: Array, slopes: Array, lift: float) -> Array:
-    """Return the largest a to the right, (cells, reaches), given the tangents at the centres.
+    """Return the largest a to the right, (reaches, 2, cells), for two concave functions.
 
-    A concave g lies under each of its tangents, and a parabola that bends down is above a line on
-    a stretch if it is so at both ends. So each reach is checked against the tangents on its sides.
+    Each lies under all its tangents at the centres, (2, cells). A parabola that bends down is above
+    a line on a stretch if it is so at both ends, so each reach is checked against two tangents.
     """
-    centres, bends = np.arange(CELLS), np.empty((len(REACHES), CELLS))
-    tangents = np.pad([heights - slopes * centres, slopes], [(0, 0), (0, AWAY[-1])], mode="edge")
+    centres, bends = np.arange(CELLS), np.empty((len(REACHES), 2, CELLS))
+    beyond = np.minimum(np.arange(CELLS + AWAY[-1]), CELLS - 1)
+    intercepts, slopes = (
+        part.take(beyond, axis=1) for part in (heights - slopes * centres, slopes)
+    )
 
     def line(away: int, at: Array) -> Array:
         """Evaluate the tangent that touches so many cells to the right of each centre."""
-        intercept, slope = tangents[:, away : away + CELLS]
-        return np.asarray(intercept + slope * at)
+        return intercepts[:, away : away + CELLS] + slopes[:, away : away + CELLS] * at
 
     for j, d in enumerate(REACHES):
         there = centres + d
         room = line(0, there) - np.maximum(line(AWAY[j], there), line(AWAY[j + 1], there))
         bends[j] = np.minimum((room + lift) / d**2, bends[j - 1] if j else np.inf)
-    return bends.clip(0).T
+    return bends.clip(0)

@@ -200,8 +200,7 @@ class Simplices:
         # The best point shows where the chords do harm. A little of the LP's keeps slivers away.
         pull = np.where(relaxed.best_values[live] > self.best.target, PULL, 1.0)[:, None]
         weights = w + pull * relaxed.lp_points[live, :n] + 1e-6
-        majorants = relaxed.majorants[live]
-        edges = bisection.worst_edges(self.pool, planes.stack, corners, weights, majorants)
+        edges = bisection.worst_edges(self.pool, planes.stack, corners, weights)
         middles = corners[np.arange(len(live))[:, None], edges].mean(axis=1)
         starts, cuts = bisection.to_halves(edges, w, relaxed.cuts[live, :INHERITED])
         # A long search saves memory: its nodes inherit nothing, and share what they start with.

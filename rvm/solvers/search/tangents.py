@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from rvm.checks import Array
 from rvm.lp import Indices
@@ -30,7 +31,7 @@ STRAGGLERS = 8  # Cutting stops when no more than one simplex in this many is un
 PROOF = 0.75  # Cutting stops when this share of the excess over the target is sure to remain.
 # A cut is made quadratic if its chords lose this share of its distance from the target, and this
 # many times the lift of a parabola.
-NEAR, LIFTS = 0.25, 12
+NEAR, LIFTS = 0.25, 6
 SMALL = 128  # Up to about this many variables, NumPy's batches beat HiGHS.
 UNIT = 0.01  # The LP counts the excess in these.
 FIRST_CUT, AT_MOST_ONE, AT_LEAST_ONE = range(3)  # the rows that each LP starts with
@@ -65,7 +66,7 @@ class CuttingPlanes:
     Attributes:
         corners: (S, n, n), a portfolio in each row.
         outcomes: Those of the `portfolios`, one in each row.
-        convex: (S, n, M), the expectation of each convex part at each corner.
+        convex: The expectations of the M convex parts at each of those.
         steepness: (M,), by which cuts are divided, so that a bound in money is tight.
     """
 
@@ -75,7 +76,7 @@ class CuttingPlanes:
         self.tables, self.tally = tables, tally
         self.outcomes, self.index = pool.outcomes(portfolios), index
         chances = self.stack.distributions(*self.stack.locate(self.outcomes))
-        self.convex = (chances @ self.stack.convex)[index]
+        self.convex = chances @ self.stack.convex
 
     @cached_property
     def quadratics(self) -> QuadraticCuts:
@@ -137,11 +138,13 @@ class CuttingPlanes:
         x = np.vecmat(w, corners)
         cell, share = stack.locate(self.pool.outcomes(x))
         concave = stack.distributions(cell, share) @ stack.concave
-        lowest = ((np.vecmat(w, self.convex[live]) + concave) / self.steepness).argmin(axis=1)
+        index, starts = self.index[live], np.arange(len(live) + 1) * w.shape[1]
+        mixtures = sparse.csr_array((w.ravel(), index.ravel(), starts), (len(w), len(self.convex)))
+        lowest = ((mixtures @ self.convex + concave) / self.steepness).argmin(axis=1)
         self.pool.use(lowest)
         gradient = (stack.slopes[lowest[:, None], cell] * stack.p) @ self.pool.slopes.T
         intercept = concave[each, lowest] - np.vecdot(gradient, x)
-        chords = self.convex[live, :, lowest]
+        chords = self.convex[index, lowest[:, None]]
         cuts = chords + intercept[:, None] + np.matvec(corners, gradient)
 
         # A quadratic cut takes longer, and wins back only a part of what the chords lose.
@@ -161,7 +164,8 @@ class CuttingPlanes:
         """Return what the chords of one majorant add, at a mixture in each live simplex."""
         located = self.stack.locate(self.pool.outcomes(np.vecmat(w, self.corners[live])))
         at_mixture = self.stack.convex_at(*located, majorants[:, None]) @ self.stack.p
-        return np.asarray(np.vecdot(w, self.convex[live, :, majorants]) - at_mixture)
+        chords = self.convex[self.index[live], majorants[:, None]]
+        return np.asarray(np.vecdot(w, chords) - at_mixture)
 
     def _programs(self, cuts: Array, lower: Array, upper: Array) -> Batch | Single:
         """Set up the LPs with one cut each. Their n + a + 1 variables are w, z and e."""

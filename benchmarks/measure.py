@@ -22,13 +22,15 @@ POLL_SECONDS = 0.1
 
 
 def measure(case: Case, repeat: bool = True) -> dict[str, Any]:
-    """Return the record of a run. A short one is the median of three or five, by time."""
+    """Return the record of a run. A short one is the median of three or five, by time.
+
+    So is one that is compared between revisions, since a ratio has the noise of both its times.
+    """
     runs = [_once(case)]
     if repeat and runs[0]["status"] in ("optimal", "feasible"):
         budget = min(case.limit, REPEAT_SECONDS)
-        count = next(
-            (n for n in (5, 3) if n <= case.repeats and n * runs[0]["seconds"] <= budget), 1
-        )
+        affordable = (n for n in (5, 3) if n <= case.repeats and n * runs[0]["seconds"] <= budget)
+        count = next(affordable, 3 if case.compared else 1)
         runs += [_once(case) for _ in range(count - 1)]
     runs.sort(key=lambda run: run["seconds"])
     kept = next((run for run in runs if run["status"] == "failed"), runs[len(runs) // 2])

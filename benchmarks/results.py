@@ -24,10 +24,10 @@ METHOD = (
     "One run at a time, each in a fresh process, with one thread for the solver and for linear "
     "algebra. Time is by the wall clock, from the call to the checked result. It includes building "
     "a MILP. It leaves out imports, making the problem and, except in mending, making the utility "
-    "set. A short run is made three or five times, and the one with the median time is kept; "
-    "SLSQP on a market and each person's case run once. Memory is the peak resident size of the "
-    "process together with any solver that it starts, sampled ten times a second. Samples are "
-    "midpoint samples, and gaps are absolute."
+    "set. A run that is short, or compared between revisions, is made three or five times, and the "
+    "one with the median time is kept; SLSQP on a market and each person's case run once. Memory "
+    "is the peak resident size of the process together with any solver that it starts, sampled ten "
+    "times a second. Samples are midpoint samples, and gaps are absolute."
 )
 INSTANCE = ["name", "scenarios", "assets", "kappa", "span", "samples", "shape", "criterion"]
 NUMBERS = ["tolerance", "limit", "best_known", "value", "exact_value", "bound", "nodes", "seconds"]

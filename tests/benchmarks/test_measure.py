@@ -54,6 +54,13 @@ def test_short_runs_are_repeated_and_the_median_kept(monkeypatch, status, times,
     assert (run["seconds"], run["repeats"]) == (kept, len(times))
 
 
+def test_a_long_run_is_repeated_if_revisions_are_compared_on_it(monkeypatch):
+    runs = iter({"status": "optimal", "seconds": seconds} for seconds in (30.0, 8.0, 9.0))
+    monkeypatch.setattr(measure, "_once", lambda case: next(runs))
+    run = measure.measure(Case(SMALL, methods.SEARCH, 1e-4, 40, compared=True))
+    assert (run["seconds"], run["repeats"]) == (9.0, 3)
+
+
 @pytest.mark.parametrize("repeats", [1, 3])
 def test_a_case_may_ask_for_fewer_repeats(monkeypatch, repeats):
     monkeypatch.setattr(measure, "_once", lambda case: {"status": "optimal", "seconds": 0.1})

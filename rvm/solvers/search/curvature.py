@@ -79,6 +79,11 @@ class QuadraticCuts:
         self.edges = np.triu_indices(n)
         self.halfway = (np.eye(n)[self.edges[0]] + np.eye(n)[self.edges[1]]) / 2
 
+    def groups(self, numbers: Indices) -> list[Indices]:
+        """Split some simplices into groups that are cut soon enough to keep a time limit."""
+        step = max(MOST_MIDPOINTS // (len(self.halfway) * len(self.p)), 1)
+        return [numbers[first : first + step] for first in range(0, len(numbers), step)]
+
     def cut(self, simplices: Indices, majorants: Indices, w: Array) -> Array:
         """Return a linear bound on the expectation of a majorant over each of these simplices.
 

@@ -26,7 +26,7 @@ from rvm.solvers.search.parabolas import Tables
 from rvm.solvers.search.tangents import SMALL, CuttingPlanes, Relaxations
 
 BATCH, NUMBERS = 512, 1_000_000  # the most nodes taken at once, and numbers that describe them
-INHERITED, HERITAGE = 12, 5_000_000  # cuts that a half inherits, until they hold this many numbers
+INHERITED, HERITAGE = 12, 20_000_000  # cuts that a half inherits, until they hold so many numbers
 PULL = 0.3  # the weight of the LP's point, beside the best one, in the choice of an edge
 TIGHT = 0.25  # A node is cut again, not halved, if its chords add only this share of its excess.
 AGAIN, MOST_CUTS = 16, 1000  # the most nodes of a batch that are, and the most cuts that one keeps

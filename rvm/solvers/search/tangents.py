@@ -152,11 +152,14 @@ class CuttingPlanes:
         excess = np.vecdot(w, cuts) - self.best.target
         i = np.flatnonzero(losses > np.maximum(NEAR * np.abs(excess), LIFTS * self.tables.lift))
         if i.size and QuadraticCuts.suit(w.shape[1], len(stack.p)) and self.tally.allows(i.size):
-            others = self.quadratics.cut(live[i], lowest[i], w[i])
-            others -= self.pool.baselines[lowest[i], None]
-            gains = np.vecdot(w[i], cuts[i] - others)
-            cuts[i[gains > 0]] = others[gains > 0]
-            self.tally.record(gains.clip(0) / losses[i])
+            for some in self.quadratics.groups(i):
+                if self.best.monitor.stop():
+                    break
+                others = self.quadratics.cut(live[some], lowest[some], w[some])
+                others -= self.pool.baselines[lowest[some], None]
+                gains = np.vecdot(w[some], cuts[some] - others)
+                cuts[some[gains > 0]] = others[gains > 0]
+                self.tally.record(gains.clip(0) / losses[some])
         cuts /= self.steepness[lowest, None]
         return np.vecdot(w, cuts), cuts, lowest
 

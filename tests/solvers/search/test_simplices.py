@@ -11,6 +11,7 @@ from rvm.preferences.adversary import Member
 from rvm.preferences.criteria import CRITERIA, Criterion
 from rvm.preferences.shapes import SHAPES
 from rvm.solvers.monitor import Monitor
+from rvm.solvers.search import curvature
 from rvm.solvers.search.branch_and_bound import explore
 from rvm.solvers.search.curvature import QuadraticCuts, Tally
 from rvm.solvers.search.incumbent import Incumbent
@@ -144,6 +145,25 @@ def test_quadratic_cuts_are_given_up_where_the_members_have_no_curves(person):
     best = Incumbent(problem, utilities, Monitor(1e-4, node_limit=600))
     explore(tree := Simplices(best), best)
     assert tree.tally.share == 0 and 0 < tree.tally.made < tree.tally.wanted / 4
+
+
+def test_no_more_quadratic_cuts_are_made_once_the_search_is_stopped(monkeypatch):
+    problem = rvm.Portfolio(rvm.industry_returns())
+    best, cut, sizes = (
+        Incumbent(problem, rvm.paper_utility_set(), Monitor(1e-4)),
+        QuadraticCuts.cut,
+        [],
+    )
+    monkeypatch.setattr(curvature, "MOST_MIDPOINTS", 12 * 12 * 68)  # enough for one simplex
+
+    def interrupting(cuts, simplices, majorants, w):
+        assert not best.monitor.interrupted
+        sizes.append(len(simplices))
+        best.monitor.interrupted = len(sizes) >= 40 and len(cuts.index) >= 8
+        return cut(cuts, simplices, majorants, w)
+
+    monkeypatch.setattr(QuadraticCuts, "cut", interrupting)
+    assert explore(Simplices(best), best).status == "interrupted" and set(sizes) == {1}
 
 
 def test_quadratic_cuts_save_most_of_the_nodes_with_short_sales(monkeypatch):

@@ -20,7 +20,7 @@ import numpy as np
 from rvm.checks import Array
 from rvm.lp import Indices
 from rvm.solvers.search.majorants import Stack
-from rvm.solvers.search.parabolas import Tables
+from rvm.solvers.search.parabolas import ParabolaTables
 
 HEAVY = 6  # the corners of most weight, among which curvature cancels in every direction
 LIGHTEST = 0.002  # No corner counts for less than this weight, since the LP may move there next.
@@ -71,7 +71,7 @@ class QuadraticCuts:
         """Tell whether a simplex has few enough edges and scenarios."""
         return corners <= MOST_CORNERS and corners**2 * scenarios / 2 <= MOST_MIDPOINTS
 
-    def __init__(self, tables: Tables, stack: Stack, outcomes: Array, index: Indices):
+    def __init__(self, tables: ParabolaTables, stack: Stack, outcomes: Array, index: Indices):
         count, n = index.shape
         self.tables, self.first_cells = tables, tables.load(stack.majorants)
         self.positions, self.index, self.p = tables.positions(outcomes), index, stack.p

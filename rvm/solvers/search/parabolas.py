@@ -27,7 +27,7 @@ REACH_NUMBERS = REACHES.searchsorted(np.arange(2 * CELLS + 2) / 2, "right")
 LEFT, RIGHT = range(2)
 
 
-class Tables:
+class ParabolaTables:
     """The tables of a pool's majorants, laid end to end.
 
     Args:

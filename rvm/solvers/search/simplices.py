@@ -22,7 +22,7 @@ from rvm.solvers.search.curvature import Tally
 from rvm.solvers.search.fitting import Fitter
 from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.majorants import Pool, Stack
-from rvm.solvers.search.parabolas import Tables
+from rvm.solvers.search.parabolas import ParabolaTables
 from rvm.solvers.search.tangents import SMALL, CuttingPlanes, Relaxations
 
 BATCH, NUMBERS = 512, 1_000_000  # the most nodes taken at once, and numbers that describe them
@@ -85,7 +85,7 @@ class Simplices:
 
         self.pool = Pool(best, corners)
         self.worst = self.pool.add(best.reply.member)
-        self.tables = Tables(self.worst.t[[0, -1]], best.error, best.table.width)
+        self.tables = ParabolaTables(self.worst.t[[0, -1]], best.error, best.table.width)
         self.tally = Tally()
         numbers = len(best.x) * (len(problem.scenarios) + 2 * len(best.x) + len(self.rows))
         self.largest_batch = max(min(NUMBERS // numbers, BATCH), 1) if len(best.x) <= SMALL else 1

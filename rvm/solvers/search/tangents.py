@@ -24,7 +24,7 @@ from rvm.lp import Indices
 from rvm.solvers.search.batch import AT_BOUND, Batch, Single
 from rvm.solvers.search.curvature import QuadraticCuts, Tally
 from rvm.solvers.search.majorants import Pool
-from rvm.solvers.search.parabolas import Tables
+from rvm.solvers.search.parabolas import ParabolaTables
 
 ROUNDS = 20  # the most cuts made in one simplex
 STRAGGLERS = 8  # Cutting stops when no more than one simplex in this many is undecided.
@@ -70,7 +70,9 @@ class CuttingPlanes:
         steepness: (M,), by which cuts are divided, so that a bound in money is tight.
     """
 
-    def __init__(self, pool: Pool, tables: Tables, tally: Tally, portfolios: Array, index: Indices):
+    def __init__(
+        self, pool: Pool, tables: ParabolaTables, tally: Tally, portfolios: Array, index: Indices
+    ):
         self.pool, self.best, self.stack = pool, pool.best, pool.stack()
         self.corners, self.steepness = portfolios[index], pool.steepness()
         self.tables, self.tally = tables, tally

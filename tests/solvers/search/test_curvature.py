@@ -12,7 +12,7 @@ from rvm.solvers.search.curvature import QuadraticCuts, linear_cover
 from rvm.solvers.search.fitting import Fitter
 from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.majorants import POOL, Majorant, Pool
-from rvm.solvers.search.parabolas import CELLS, Tables
+from rvm.solvers.search.parabolas import CELLS, ParabolaTables
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvm.DomainWarning")
 
@@ -53,7 +53,7 @@ def test_the_cover_of_a_concave_quadratic_is_its_tangent_and_of_a_convex_one_its
 @pytest.mark.parametrize("knots", [3, 40, 3000])
 def test_each_parabola_lies_above_the_concave_part_as_far_as_it_reaches(knots):
     rng = np.random.default_rng(knots)
-    majorant, tables = random_majorant(rng, knots), Tables(np.array([0, 2]), 1e-6, 2)
+    majorant, tables = random_majorant(rng, knots), ParabolaTables(np.array([0, 2]), 1e-6, 2)
     _, first = tables.load([random_majorant(rng, 5), majorant])
     cells = np.append([0, CELLS - 1], rng.integers(CELLS, size=3000))
     least, most = rng.random((2, len(cells))) ** 4 * [-cells - 0.5, CELLS - cells - 0.5]
@@ -68,7 +68,7 @@ def test_each_parabola_lies_above_the_concave_part_as_far_as_it_reaches(knots):
 
 
 def test_the_tables_find_nearly_all_the_bend_of_a_true_parabola():
-    t, tables = np.linspace(0, 2, 20001), Tables(np.array([0, 2]), 1e-6, 2)
+    t, tables = np.linspace(0, 2, 20001), ParabolaTables(np.array([0, 2]), 1e-6, 2)
     tables.load([Majorant(None, t, 0 * t, -0.7 * t**2, -0.7 * (t[1:] + t[:-1]))])
     reach = np.geomspace(10, 200, 30)
     a = tables.bend(np.full(30, CELLS // 2), -reach, reach) / tables.width**2
@@ -76,7 +76,7 @@ def test_the_tables_find_nearly_all_the_bend_of_a_true_parabola():
 
 
 def test_new_majorants_take_the_places_of_dropped_ones_only():
-    rng, tables = np.random.default_rng(0), Tables(np.array([0, 2]), 1e-6, 2)
+    rng, tables = np.random.default_rng(0), ParabolaTables(np.array([0, 2]), 1e-6, 2)
     majorants = [random_majorant(rng, 4) for _ in range(POOL + 3)]
     tables.load(majorants[:POOL])
     kept = majorants[POOL:] + majorants[: POOL - 3]
@@ -99,7 +99,7 @@ def test_a_cut_lies_above_the_majorant_at_every_mixture(seed, person):
     # Simplices of every size, whose largest leave the domain.
     sizes = np.array([1, 0.5, 0.2, 0.05, 0.01, 0])[:, None, None]
     y = pool.outcomes(sizes * root + (1 - sizes) * rng.dirichlet(np.ones(n)))
-    tables, each = Tables(exact.t[[0, -1]], best.error, best.table.width), np.arange(6)
+    tables, each = ParabolaTables(exact.t[[0, -1]], best.error, best.table.width), np.arange(6)
     cuts = QuadraticCuts(tables, pool.stack(), y.reshape(-1, 30), np.arange(6 * n).reshape(6, n))
     v = mixtures(rng, n, 300)
     for _ in range(4):  # A simplex sometimes keeps its majorant, and so its midpoints.
@@ -113,7 +113,7 @@ def test_a_cut_stays_above_a_concave_part_that_is_made_of_straight_pieces():
     majorant = Majorant(None, t, 0 * t, -(t**2), -(t[1:] + t[:-1]))
     stack = SimpleNamespace(majorants=[majorant], p=np.ones(1))
     y, w = rng.uniform(0.1, 1.9, (50, 2)), rng.dirichlet(np.ones(2), 50)
-    tables, index = Tables(t[[0, -1]], 2.5e-5, 2), np.arange(100).reshape(50, 2)
+    tables, index = ParabolaTables(t[[0, -1]], 2.5e-5, 2), np.arange(100).reshape(50, 2)
     cuts = QuadraticCuts(tables, stack, y.reshape(100, 1), index).cut(each, 0 * each, w)
     spare = np.vecdot(w, cuts) - majorant(np.vecdot(w, y))
     assert spare.min() >= -1e-12 and spare.max() < 1e-4
@@ -126,6 +126,6 @@ def test_a_concave_scenario_cancels_half_of_what_a_convex_one_loses():
     majorant = Majorant(None, t, convex, concave, np.diff(concave) / np.diff(t))
     stack = SimpleNamespace(majorants=[majorant], p=np.full(2, 0.5))
     y, w, only = np.array([[0.3, 1.3], [0.7, 1.7]]), np.full(2, 0.5), np.array([0])
-    cuts = QuadraticCuts(Tables(t[[0, -1]], 1e-6, 2), stack, y, np.array([[0, 1]]))
+    cuts = QuadraticCuts(ParabolaTables(t[[0, -1]], 1e-6, 2), stack, y, np.array([[0, 1]]))
     assert majorant.bound(y, w).mean() == pytest.approx(0.2**2 / 2)
     assert cuts.cut(only, only, w[None]) @ w == pytest.approx([0.2**2 / 4], abs=1e-4)

@@ -5,10 +5,12 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from rvm.checks import Array, choice, number, positive, whole
 from rvm.decisions.portfolio import Portfolio
@@ -104,7 +106,8 @@ def solve(
         warn_beyond_domain(aim.benchmark.outcomes, utilities, 2, "outcomes of the benchmark")
     if aim.name != "utility":
         options["criterion"] = aim
-    with monitor.watching(progress):
+    # More threads would round sums differently, and lead the search elsewhere on another machine.
+    with _thread_pools().limit(limits=1, user_api="blas"), monitor.watching(progress):
         scaled = problem.scaled if method == "global" else problem.tabulated()
         start = None if start is None else start / problem.units
         answer = METHODS[method](scaled, utilities, monitor, start, **options)
@@ -112,6 +115,12 @@ def solve(
         result = _checked(answer, problem, utilities, aim, method, monitor)
     warn_beyond_domain(result.worst_case.outcomes, utilities, stacklevel=2)
     return result
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Find the libraries for linear algebra, which is too slow to do at every call."""
+    return ThreadpoolController()
 
 
 def _check_request(problem: Any, utilities: Any, method: str, options: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pulp
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import rvm
 from rvm.preferences.evaluation import score
@@ -161,6 +162,17 @@ def test_a_climb_tells_apart_assets_that_are_much_alike(spread):
     start = np.array([0.0, 0.0, 1.0])
     best = Incumbent(problem, rvm.paper_utility_set(), Monitor(1e-3), start)
     assert best.x == pytest.approx([0, 1, 0], abs=1e-9)
+
+
+def test_a_node_limit_gives_the_same_result_on_any_number_of_threads():
+    problem, found = rvm.Portfolio(rvm.industry_returns(), rvm.Bounds(-0.2, 0.5)), set()
+    for threads in (1, 2, 4):
+        with threadpool_limits(threads, "blas"):
+            before = threadpool_info()
+            result = rvm.solve(problem, rvm.paper_utility_set(), node_limit=300)
+            assert threadpool_info() == before
+        found.add((result.value, result.bound, *result.x))
+    assert len(found) == 1
 
 
 def test_a_breach_that_large_returns_would_magnify_is_no_improvement():

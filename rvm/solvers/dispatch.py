@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from rvm.checks import Array, choice, number, positive, whole
 from rvm.decisions.portfolio import Portfolio
@@ -118,8 +117,10 @@ def solve(
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def _thread_pools() -> Any:
     """Find the libraries for linear algebra, which is too slow to do at every call."""
+    from threadpoolctl import ThreadpoolController  # Importing rvm does not need it.
+
     return ThreadpoolController()
 
 

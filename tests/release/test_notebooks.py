@@ -13,7 +13,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    """A release whose one notebook fails, and a later commit without it."""
+    """Two releases whose one notebook fails, and a later commit without it."""
     root = tmp_path / "project"
     (root / "notebooks").mkdir(parents=True)
     cell = nbformat.v4.new_code_cell("import present\nraise ValueError(present.WORD)")
@@ -26,21 +26,23 @@ def project(tmp_path, monkeypatch):
         "init",
         "add notebooks",
         "commit -m 1",
-        "tag release",
+        "tag first",
+        "tag second",
         "rm -r notebooks",
         "commit -m 2",
     ]
     for step in steps:
         subprocess.run([*git, *step.split()], cwd=root, check=True, capture_output=True)
     monkeypatch.setattr(notebooks, "ROOT", root)
-    monkeypatch.setattr(notebooks, "RELEASE", "release")
+    monkeypatch.setattr(notebooks, "RELEASES", ("first", "second"))
     monkeypatch.setenv("PYTHONPATH", "")
     return root
 
 
 def test_a_notebook_from_history_runs_on_the_checkout_and_its_failure_is_reported(project):
-    with pytest.raises(SystemExit, match=r"(?s)old.ipynb failed.*ValueError: from the checkout"):
+    with pytest.raises(SystemExit, match="ValueError: from the checkout") as stopped:
         notebooks.main([])
+    assert all(f"{each}-old.ipynb failed" in str(stopped.value) for each in ("first", "second"))
 
 
 def test_an_unknown_name_is_refused(project, capsys):

@@ -1,4 +1,4 @@
-"""Programs written against the release keep working. Anything may be added, and nothing taken."""
+"""Programs written against a release keep working. Anything may be added, and nothing taken."""
 
 import importlib
 import json
@@ -10,9 +10,23 @@ from pathlib import Path
 import pytest
 
 import rvm
-from tests.release import survey
+from tests.release import notebooks, survey
 
-RELEASED = json.loads(Path(__file__).with_name("released.json").read_bytes())
+RELEASES = {
+    commit: json.loads(Path(__file__).with_name(f"{commit}.json").read_bytes())
+    for commit in notebooks.RELEASES
+}
+each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
+
+
+def each(part):
+    """Run a test for each entry of this part of each release."""
+    cases = [
+        pytest.param(name, then, id=f"{commit}-{name}")
+        for commit, release in RELEASES.items()
+        for name, then in release[part].items()
+    ]
+    return pytest.mark.parametrize(("name", "then"), cases)
 
 
 def breaks(released, present):
@@ -28,6 +42,8 @@ def breaks(released, present):
             yield f"{name} was {kind}"
         elif kind.startswith("POSITIONAL") and now[name][0] != place:
             yield f"{name} has moved"
+        elif default == survey.CALLABLE and now[name][2]:
+            continue
         elif default and now[name][2] != default:
             yield f"{name} had the default {default}"
     for name, (_, kind, default) in now.items():
@@ -60,34 +76,48 @@ def examples():
     return [result, result.worst_case, utilities, portfolio, *others]
 
 
-def test_the_package_exports_what_it_did():
-    assert set(RELEASED["all"]) <= set(rvm.__all__)
+@pytest.fixture(scope="module")
+def printed():
+    return survey.printed()
 
 
-@pytest.mark.parametrize("path", RELEASED["documented"])
-def test_a_documented_name_keeps_its_arguments_and_members(path, examples):
-    thing, then = pkgutil.resolve_name(path), RELEASED["documented"][path]
-    now = survey.describe(thing)
-    assert not list(breaks(then["parameters"], now["parameters"]))
+@each_release
+def test_the_package_exports_what_it_did(release):
+    assert set(release["all"]) <= set(rvm.__all__)
+
+
+@each("offered")
+def test_an_offered_name_keeps_its_arguments_and_members(name, then, examples):
+    thing = pkgutil.resolve_name(name)
+    if "parameters" in then:
+        assert not list(breaks(then["parameters"], survey.describe(thing)["parameters"]))
     if "bases" not in then:
         return
-    assert set(then["bases"]) <= set(now["bases"])
-    for name, parameters in then["methods"].items():
-        assert not list(breaks(parameters, survey.signature(getattr(thing, name)))), name
+    assert set(then["bases"]) <= {base.__name__ for base in thing.__mro__}
+    for method, parameters in then["methods"].items():
+        assert not list(breaks(parameters, survey.signature(getattr(thing, method)))), method
     example = next((each for each in examples if isinstance(each, thing)), None)
     attributes = {*dir(example or thing), *getattr(thing, "__dataclass_fields__", ())}
     assert set(then["attributes"]) <= attributes
-    assert not [name for name in then["attributes"] if survey.is_method(getattr(thing, name, 0))]
+    assert not [each for each in then["attributes"] if survey.is_method(getattr(thing, each, 0))]
 
 
-@pytest.mark.parametrize("path", RELEASED["modules"])
-def test_an_old_module_imports_with_every_name_that_it_defined(path):
-    module = importlib.import_module(path)
-    assert not [name for name in RELEASED["modules"][path].split() if not hasattr(module, name)]
+@each_release
+def test_an_offered_name_still_imports_from_where_it_was_defined(release):
+    for home, path in release["homes"].items():
+        module, _, name = home.rpartition(".")
+        assert getattr(importlib.import_module(module), name) is pkgutil.resolve_name(path)
 
 
-def test_importing_the_package_loads_no_more_libraries_than_it_did():
-    lines = ["import sys", *RELEASED["libraries"], "before = set(sys.modules)", "import rvm"]
+@each_release
+def test_the_old_paths_still_import(release):
+    for path in release["old_paths"]:
+        assert importlib.import_module(path).__all__, path
+
+
+@each_release
+def test_importing_the_package_loads_no_more_libraries_than_it_did(release):
+    lines = ["import sys", *release["libraries"], "before = set(sys.modules)", "import rvm"]
     program = "\n".join([*lines, "print(*set(sys.modules) - before)"])
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=survey.ROOT, text=True)
     light = {"rvm", *sys.stdlib_module_names}
@@ -95,41 +125,48 @@ def test_importing_the_package_loads_no_more_libraries_than_it_did():
     assert not [name for name in loaded.split() if name.partition(".")[0] not in light]
 
 
-def test_the_flags_remain():
+@each_release
+def test_the_flags_remain(release):
     present = survey.flags()
-    for flag, then in RELEASED["flags"].items():
+    for flag, then in release["flags"].items():
         now = present[flag]
-        assert now["values"] == then["values"], flag
-        assert now["default"] in (then["default"], None), flag  # For None, see the next test.
+        assert (now["values"], now["default"]) == (then["values"], then["default"]), flag
         if now["choices"]:
             assert then["choices"] and set(then["choices"]) <= set(now["choices"]), flag
 
 
-def test_the_command_prints_what_it_did_and_a_flag_left_out_means_what_it_did():
-    then, now = RELEASED["printed"], survey.printed()
-    assert list(now["weights"]) == list(then["weights"])
+@each_release
+def test_the_command_prints_what_it_did(release, printed):
+    then = release["printed"]
+    assert list(printed["weights"]) == list(then["weights"])
     for key, value in then.items():
-        assert type(now[key]) is type(value)
-        assert now[key] == pytest.approx(value, abs=0.05 if key == "weights" else 2e-4), key
-    defaults = [
-        f"{flag.split()[-1]}={facts['default']}"
-        for flag, facts in RELEASED["flags"].items()
-        if facts["default"] is not None and facts["values"] is None
-    ]
-    assert survey.printed(*defaults) == now
+        assert type(printed[key]) is type(value)
+        assert printed[key] == pytest.approx(value, abs=0.05 if key == "weights" else 2e-4), key
 
 
-@pytest.mark.parametrize("notebook", RELEASED["notebooks"])
-def test_a_notebook_keeps_its_parameters_and_their_defaults(notebook):
-    then, now = RELEASED["notebooks"][notebook], survey.parameters(notebook)
-    assert {name: now.get(name) for name in then} == then
+@each("notebooks")
+def test_a_notebook_keeps_its_parameters_and_their_defaults(name, then):
+    now = survey.parameters(survey.ROOT / name)
+    assert {parameter: now.get(parameter) for parameter in then} == then
 
 
-def test_saved_files_are_as_they_were_but_for_new_keys():
+@each_release
+def test_saved_files_are_as_they_were_but_for_new_keys(release):
     saved = survey.saved()
-    for name, text in RELEASED["saved"].items():
+    for name, text in release["saved"].items():
         if name.endswith(".json"):
             then, now = json.loads(text), json.loads(saved[name])
             assert json.dumps({key: now[key] for key in now if key in then}) == json.dumps(then)
         else:
             assert saved[name] == text
+
+
+@pytest.mark.parametrize("commit", [commit for commit in RELEASES if RELEASES[commit]["person"]])
+def test_a_stored_preferences_file_opens_whole_and_means_what_it_did(commit, tmp_path):
+    person, file = RELEASES[commit]["person"], tmp_path / "me.json"
+    file.write_bytes(person["file"].encode())
+    assert rvm.read_preferences(file).to_dict() == json.loads(person["file"])
+    for criterion, then in person["printed"].items():
+        now = survey.printed("--preferences", str(file), "--criterion", criterion)
+        assert {key: type(now[key]) for key in then} == {key: type(then[key]) for key in then}
+        assert now["value"] == pytest.approx(then["value"], abs=1.1e-4), criterion

@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# One process a core, each with one thread of linear algebra. ARGS=-n0 runs a single process.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist loadfile
 
 .PHONY: help book test test-site test-install test-released test-extremes lint bench pdf lab handouts pins clean
 
@@ -13,15 +15,15 @@ book: $(VENV)/.book ## run the chapters and write the site to _build/html
 	$(BIN)/python -m book.build
 
 test: $(VENV)/.dev ## run the tests
-	$(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 
 test-site: $(VENV)/.dev ## check the built site in headless Chromium
 	$(BIN)/python -m pytest -m site $(ARGS)
 
 test-install: $(VENV)/.dev ## install the package outside the checkout and run it
-	$(BIN)/python -m pytest -m install $(ARGS)
+	$(PYTEST) -m install $(ARGS)
 
-test-released: $(VENV)/.book ## run the released notebooks, from git history, on today's package
+test-released: $(VENV)/.book ## run the notebooks of each release, from git history, on today's package
 	$(BIN)/python -m tests.release.notebooks $(ARGS)
 
 test-extremes: $(VENV)/.book ## run the chapters at the ends of their parameters' ranges (slow)

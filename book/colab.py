@@ -36,10 +36,10 @@ def button_address(repository: str, page: str) -> str | None:
 
 
 def with_install_cell(notebook: NotebookNode, repository: str, branch: str) -> NotebookNode:
-    """The `report` extra has all that a chapter imports, and none of the tools of the build."""
+    """The `chapters` extra has all that a chapter imports, and none of the tools of the build."""
     source = (
-        "# Install rvm. If Colab then asks to restart the session, do so and run all cells again.\n"
-        f'%pip install --quiet "rvm[report] @ git+{repository}@{branch}"'
+        "# Install rvm, and the version of PuLP that comes with the solver CBC.\n"
+        f'%pip install --quiet "rvm[chapters] @ git+{repository}@{branch}"'
     )
     cells = [new_code_cell(source, id="install"), *notebook.cells]
     return nbformat.v4.new_notebook(cells=cells, metadata=notebook.metadata)

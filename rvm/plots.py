@@ -1,6 +1,6 @@
 """One colour-blind-safe style, and the plots that every result needs.
 
-This module needs the `report` or the `book` extra. Each plot draws on the axes given, or on new
+This module needs the `report` extra. Each plot draws on the axes given, or on new
 ones, and returns them.
 """
 

@@ -1,18 +1,18 @@
 """The package works outside the checkout, without the tools of the book."""
 
 import json
-import os
 import re
 import shutil
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
+from tests.environments import ROOT, attempt, environment, install, newer_python, run, versions
+
 pytestmark = pytest.mark.install
 
-ROOT = Path(__file__).resolve().parent.parent
+PINS = "--constraint", ROOT / "requirements.txt"
+ON_PULP = "tests/decisions", "tests/solvers/milp", "tests/test_extending.py"
 EXAMPLE = """
 import importlib.util
 import rvm
@@ -31,17 +31,6 @@ print(rvm.worst_case(1 + returns @ result.x, utilities).value)
 """
 
 
-def attempt(*command, folder):
-    settings = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    return subprocess.run(command, cwd=folder, env=settings, capture_output=True, text=True)
-
-
-def run(*command, folder):
-    process = attempt(*command, folder=folder)
-    assert process.returncode == 0, process.stdout + process.stderr
-    return process.stdout
-
-
 def wheel(folder):
     """Built by way of the source archive, so that a file missing from that is missed here."""
     run(sys.executable, "-m", "build", "--outdir", folder / "dist", ROOT, folder=folder)
@@ -52,22 +41,10 @@ def git_address(folder):
     return f"git+{ROOT.as_uri()}"
 
 
-def environment(folder):
-    """Make an empty environment, and return the paths of its Python and of its `rvm`."""
-    run(sys.executable, "-m", "venv", "environment", folder=folder)
-    programs = folder / "environment" / ("Scripts" if sys.platform == "win32" else "bin")
-    return programs / "python", programs / "rvm"
-
-
-def install(python, source, folder):
-    pins = ["--constraint", ROOT / "requirements.txt"]
-    run(python, "-m", "pip", "install", "--no-compile", *pins, source, folder=folder)
-
-
 @pytest.mark.parametrize("source", [wheel, git_address])
 def test_the_command_and_the_example_run(source, tmp_path):
     python, command = environment(tmp_path)
-    install(python, source(tmp_path), tmp_path)
+    install(python, *PINS, source(tmp_path), folder=tmp_path)
 
     report = json.loads(run(command, "solve", "--json", folder=tmp_path))
     assert report["status"] == "optimal"
@@ -86,7 +63,7 @@ def test_the_report_names_its_extra_and_runs_with_it(tmp_path):
     shutil.copy(ROOT / "book" / "example_preferences.json", tmp_path / "me.json")
     report = [command, "report", "--preferences", "me.json", "--output", page.name]
 
-    install(python, package, tmp_path)
+    install(python, *PINS, package, folder=tmp_path)
     assert "report" in run(command, "--help", folder=tmp_path)
     assert "--output" in run(command, "report", "--help", folder=tmp_path)
     refusal = attempt(*report, folder=tmp_path)
@@ -94,7 +71,24 @@ def test_the_report_names_its_extra_and_runs_with_it(tmp_path):
     assert 'pip install ".[report]"' in refusal.stderr and "Traceback" not in refusal.stderr
     solved = run(command, "solve", "--preferences", "me.json", "--json", folder=tmp_path)
 
-    install(python, f"{package}[report]", tmp_path)
+    install(python, *PINS, f"{package}[report]", folder=tmp_path)
     assert run(*report, folder=tmp_path) == ""
     sure = re.search(r"a sure sum of ([\d,]+)", page.read_text("utf-8"))[1].replace(",", "")
     assert int(sure) == int(50_000 * json.loads(solved)["value"])
+
+
+def test_the_package_leaves_pulp_4_as_it_is_and_works_on_it(tmp_path):
+    if not newer_python():
+        pytest.skip("PuLP 4 needs Python 3.12 or later")
+    python, command = environment(tmp_path, newer_python())
+    install(python, "pulp>=4", "pytest", folder=tmp_path)
+    before = versions(python, tmp_path)["pulp"]
+    install(python, wheel(tmp_path), folder=tmp_path)
+    assert versions(python, tmp_path)["pulp"] == before
+
+    sampled = ["--method", "milp", "--samples", "15"]
+    report = json.loads(run(command, "solve", "--json", *sampled, folder=tmp_path))
+    assert report["status"] == "optimal"
+    assert report["value"] == pytest.approx(0.663131, abs=1.1e-4)
+    assert shutil.which("cbc") or "HiGHS" in report["message"]
+    run(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *ON_PULP, folder=ROOT)

@@ -22,6 +22,8 @@ def test_each_pin_is_one_version_with_no_address():
 def test_the_pins_meet_every_requirement():
     extras = PROJECT["optional-dependencies"].values()
     for wanted in map(Requirement, sum(extras, PROJECT["dependencies"])):
+        if wanted.name == PROJECT["name"]:  # One extra takes in another.
+            continue
         pins = [pin for pin in PINS if pin.name == canonicalize_name(wanted.name)]
         versions = [specifier.version for pin in pins for specifier in pin.specifier]
         assert versions and all(version in wanted.specifier for version in versions), wanted

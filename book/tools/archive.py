@@ -14,7 +14,7 @@ With Python 3.11 or later, type these commands in this folder.
 ```sh
 python -m venv .venv
 source .venv/bin/activate    # on Windows: .venv\\Scripts\\activate
-pip install -c requirements.txt ".[report]" jupyterlab
+pip install -c requirements.txt ".[chapters]" jupyterlab
 jupyter lab notebooks
 ```
 

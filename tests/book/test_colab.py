@@ -1,10 +1,7 @@
 """The copies for Colab and the archive of notebooks run away from the checkout."""
 
-import os
-import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import nbformat
 import pytest
@@ -13,18 +10,10 @@ from nbformat.v4 import new_code_cell, new_notebook
 from book import colab
 from book.tools import archive
 from book.tools.execute import code_cells, read
+from tests.environments import ROOT, environment, install, newer_python, run, versions
 
-ROOT = Path(__file__).parents[2]
 REPOSITORY = "https://github.com/OWNER/NAME"
-
-
-def run(*command, folder):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    process = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8"
-    )
-    assert process.returncode == 0, process.stdout + process.stderr
-    return process.stdout
+COLAB = {"numpy": "2.1.3", "pandas": "2.2.3"}  # It loads these before the first cell runs.
 
 
 def test_only_a_chapter_on_github_has_a_button():
@@ -53,13 +42,6 @@ def test_the_branch_gains_a_commit_only_when_a_chapter_changes(tmp_path):
     assert run("git", "status", "--porcelain", folder=checkout).strip() == "?? notebooks/"
 
 
-def environment_with_ipython(folder):
-    run(sys.executable, "-m", "venv", "environment", folder=folder)
-    python = folder / "environment" / ("Scripts" if os.name == "nt" else "bin") / "python"
-    run(python, "-m", "pip", "install", "--no-compile", "ipython", folder=folder)
-    return python
-
-
 def run_cells(python, notebook, folder):
     """Run the cells in turn in one IPython shell, and return what they print."""
     sources = [cell.source for cell in code_cells(notebook)] + ["print(rvm.__file__)"]
@@ -74,12 +56,18 @@ def run_cells(python, notebook, folder):
 
 
 @pytest.mark.install
-def test_the_install_cell_is_all_that_a_chapter_needs(tmp_path):
+def test_the_install_cell_is_all_that_a_chapter_needs_and_leaves_what_is_loaded_alone(tmp_path):
     commit = run("git", "rev-parse", "HEAD", folder=ROOT).strip()
     chapter = read(ROOT / "notebooks/utility_sets.ipynb")
     address = ROOT.as_uri().replace("file://", "file://localhost")  # older pips insist on a host
     copy = colab.with_install_cell(chapter, address, commit)
-    assert "site-packages" in run_cells(environment_with_ipython(tmp_path), copy, tmp_path)
+    copy.cells.insert(0, new_code_cell(f"import {', '.join(COLAB)}"))
+    python, _ = environment(tmp_path, newer_python() or sys.executable)
+    install(python, "ipython", *map("==".join, COLAB.items()), folder=tmp_path)
+
+    assert "site-packages" in run_cells(python, copy, tmp_path)
+    after = versions(python, tmp_path)
+    assert COLAB.items() <= after.items() and after["pulp"].startswith("3.3.")
 
 
 @pytest.mark.install
@@ -87,8 +75,7 @@ def test_the_archive_is_all_that_a_chapter_needs(tmp_path):
     archive.write(ROOT, tmp_path, [])
     with zipfile.ZipFile(tmp_path / archive.NAME) as file:
         file.extractall(tmp_path)
-    python, folder = environment_with_ipython(tmp_path), tmp_path / "rvm-notebooks"
-    install = ["install", "--no-compile", "-c", "requirements.txt", ".[report]"]
-    run(python, "-m", "pip", *install, folder=folder)
+    (python, _), folder = environment(tmp_path), tmp_path / "rvm-notebooks"
+    install(python, "-c", "requirements.txt", ".[chapters]", "ipython", folder=folder)
     chapter = read(folder / "notebooks/portfolio.ipynb")
     assert "site-packages" in run_cells(python, chapter, folder / "notebooks")

@@ -4,12 +4,11 @@ import csv
 import io
 import json
 import os
-from pathlib import Path
 
 import pandas as pd
 
 from rvm.errors import InputError
-from rvm.files import write_atomically
+from rvm.files import locate, write_atomically
 from rvm.solvers.result import Result
 
 FORMAT_VERSION = 1
@@ -21,7 +20,7 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     A ``.json`` file holds what ``rvm solve --json`` prints, and ``format_version``.
     A ``.csv`` file holds the decision, as the columns ``name`` and ``weight``.
     """
-    path = Path(path)
+    path = locate(path)
     if path.suffix.lower() == ".json":
         record = {"format_version": FORMAT_VERSION, **result.to_dict()}
         write_atomically(path, json.dumps(record, indent=2, allow_nan=False).encode() + b"\n")
@@ -40,7 +39,7 @@ def save_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     text = io.StringIO()
     rows = [(table.index.name or "", *table.columns), *table.itertuples(name=None)]
     csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
-    write_atomically(Path(path), text.getvalue().encode("utf-8-sig"))
+    write_atomically(path, text.getvalue().encode("utf-8-sig"))
 
 
 def _cell(value: object) -> object:

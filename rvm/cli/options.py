@@ -19,6 +19,7 @@ from rvm.decisions.constraints import (
     Turnover,
 )
 from rvm.errors import InputError
+from rvm.files import locate
 from rvm.preferences.criteria import CRITERIA
 from rvm.reader import Reading, read_file
 from rvm.reader.scenarios import MISSING_RULES
@@ -51,7 +52,7 @@ def add_data(command: argparse.ArgumentParser, flag: str | None = None) -> None:
 
 def data_file(options: argparse.Namespace) -> Path:
     """Return the path of the returns."""
-    return data_path("paper_returns.csv") if options.file is None else Path(options.file)
+    return data_path("paper_returns.csv") if options.file is None else locate(options.file)
 
 
 def read_table(options: argparse.Namespace) -> Reading:
@@ -194,6 +195,12 @@ def _weight(text: str) -> tuple[Any, float]:
 
 def amount(text: str) -> float:
     """Read a sum of money, whose thousands may be marked with commas."""
+    if re.fullmatch(r"\+?(?!0)\d{1,3}(\.\d{3})+(,\d*)?", text := text.strip()):
+        whole = text.partition(",")[0].replace(".", "")
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is ambiguous, since a point may mark thousands or decimals. Write {whole} "
+            "for thousands, or else give at most two decimals"
+        )
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text):
         text = text.replace(",", "")
     try:

@@ -1,8 +1,6 @@
 """``rvm report``: write one HTML page on the best portfolio, for someone who reads no formulas."""
 
 import argparse
-import os
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +13,7 @@ from rvm.cli import options as shared
 from rvm.cli.options import INTERRUPTED, tell
 from rvm.decisions.portfolio import Portfolio
 from rvm.errors import DataWarning, DomainWarning, InputError, SolverError
-from rvm.files import write_atomically
+from rvm.files import check_writable, locate, write_atomically
 from rvm.paper import paper_utility_set
 from rvm.preferences_file import read_preferences
 from rvm.report import Study
@@ -70,8 +68,7 @@ def run(options: argparse.Namespace) -> int:
             f"A report needs the 'report' extra, and {', '.join(missing)} cannot be found. "
             'In your clone of rvm, run: pip install ".[report]"'
         )
-    output = Path(os.path.expanduser(options.output))
-    _check_output(output, [shared.data_file(options), options.preferences])
+    output = _checked_output(options)
     try:
         page = _report(options)
     except KeyboardInterrupt:
@@ -157,24 +154,16 @@ def _noted() -> Iterator[list[str]]:
         yield notes
 
 
-def _check_output(output: Path, inputs: list[Any]) -> None:
+def _checked_output(options: argparse.Namespace) -> Path:
     """Refuse a path that would lose an input, or that would fail after all the work."""
-    try:
-        if output.exists():
-            for path in (Path(os.path.expanduser(name)) for name in inputs if name):
-                if path.exists() and output.samefile(path):
-                    raise InputError(f"{output} is an input, and would be lost. Change --output.")
-            if not output.is_file():
-                raise InputError(f"{output} is not a file. Give --output a name such as me.html.")
-        if output.suffix.lower() not in (".html", ".htm"):
-            raise InputError(
-                f"The report is a web page, so end --output in .html, not {output.name!r}. "
-                "For a PDF, print the page from your browser."
-            )
-        if output.exists():
-            output.open("ab").close()
-        tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(output))).close()
-    except OSError as error:
+    output = locate(options.output)
+    check_writable(output)
+    for path in (shared.data_file(options), locate(options.preferences or "")):
+        if path.exists() and output.exists() and output.samefile(path):
+            raise InputError(f"{output} is an input, and would be lost. Change --output.")
+    if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(
-            f"Cannot write {output}: {error.strerror}. Check the folder, or change --output."
-        ) from None
+            f"The report is a web page, so end --output in .html, not {output.name!r}. "
+            "For a PDF, print the page from your browser."
+        )
+    return output

@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rvm import plots
-from rvm.interview.stakes import WEALTH
+from rvm.money import WEALTH, Money
 from rvm.preferences_file import LINEAR, Preferences
 from rvm.reader import Reading
 from rvm.reader.units import UNITS
@@ -48,7 +48,7 @@ def render(
         warnings: Any that were raised besides the reading's own.
     """
     asked_at = preferences.wealth if preferences else None
-    money = wording.Money(wealth or asked_at or WEALTH)
+    money = Money(wealth or asked_at or WEALTH)
     noun, length = wording.period(study.returns.index, horizon)
     personal = preferences is not None
     linear = preferences is not None and preferences.reference == LINEAR and not preferences.bounds
@@ -80,7 +80,7 @@ def render(
         personal=personal,
         linear=linear,
         money=money,
-        asked_at=asked_at and wording.Money(asked_at),
+        asked_at=asked_at and Money(asked_at),
         example_sum=not (wealth or asked_at),
         noun=noun,
         length=length,
@@ -103,9 +103,11 @@ def render(
     )
 
 
-def _holdings(weights: pd.Series, money: wording.Money) -> list[dict[str, Any]]:
+def _holdings(weights: pd.Series, money: Money) -> list[dict[str, Any]]:
     """List the assets that are held, the largest position first."""
-    held = pd.DataFrame({"name": weights.index, "weight": weights, "sum": money.split(weights)})
+    held = pd.DataFrame(
+        {"name": weights.index, "weight": weights, "sum": wording.split(weights, money)}
+    )
     held = held[held["sum"] != money(0)].sort_values("weight", key=abs, ascending=False)
     held["bar"] = 100 * held["weight"].abs() / weights.abs().max()
     return held.to_dict("records")  # type: ignore[return-value]

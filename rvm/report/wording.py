@@ -1,65 +1,26 @@
 """Sums of money, periods, answers and limits, in words for someone who reads no mathematics."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from rvm.decisions.constraints import Bounds, Constraint, GroupLimit, MaxAssets, MinPosition
-from rvm.interview.stakes import change
+from rvm.money import Money
 from rvm.preferences.conditions import Lottery
 
 # The least and the most days from one row to the next.
 DAYS = {"day": (1, 1), "week": (6, 9), "month": (27, 35), "quarter": (87, 96), "year": (358, 373)}
 
 
-@dataclass(frozen=True)
-class Money:
-    """Writes multiples of some wealth as sums of money, in no currency.
-
-    Example:
-        >>> money = Money(20_000)
-        >>> money(1.07004), money.at_least(1.07004), money.signed(-0.1)
-        ('21,401', '21,400', '−2,000')
-    """
-
-    wealth: float
-
-    @property
-    def decimals(self) -> int:
-        """Enough to show a thousandth of the wealth."""
-        return 0 if self.wealth >= 1000 else 2 if self.wealth >= 10 else 4
-
-    def __call__(self, multiple: float) -> str:
-        return self._written(multiple, round)
-
-    def at_least(self, multiple: float) -> str:
-        """Round down, so that "at least" stays true."""
-        return self._written(multiple, lambda units: math.floor(units + 1e-6))
-
-    def at_most(self, multiple: float) -> str:
-        """Round up, so that "at most" stays true."""
-        return self._written(multiple, lambda units: math.ceil(units - 1e-6))
-
-    def signed(self, multiple: float) -> str:
-        """Write a gain or a loss."""
-        text = self(multiple)
-        return f"+{text}" if multiple > 0 and text != self(0) else text
-
-    def split(self, weights: pd.Series) -> list[str]:
-        """Write the sums in each asset so that they add up. The largest remainders are raised."""
-        scale = self.wealth * 10**self.decimals
-        exact = weights.to_numpy() * scale
-        units = np.floor(exact)
-        units[np.argsort(units - exact, kind="stable")[: round(exact.sum() - units.sum())]] += 1
-        return [self(count / scale) for count in units]
-
-    def _written(self, multiple: float, rounded: Callable[[float], int]) -> str:
-        if not math.isfinite(units := multiple * self.wealth * 10**self.decimals):
-            return "beyond counting"
-        return f"{rounded(units) / 10**self.decimals:,.{self.decimals}f}".replace("-", "−")
+def split(weights: pd.Series, money: Money) -> list[str]:
+    """Write the sums in each asset so that they add up. The largest remainders are raised."""
+    scale = money.wealth * 10**money.decimals
+    exact = weights.to_numpy() * scale
+    units = np.floor(exact)
+    units[np.argsort(units - exact, kind="stable")[: round(exact.sum() - units.sum())]] += 1
+    return [money(count / scale) for count in units]
 
 
 def percent(fraction: float, signed: bool = False, decimals: int = 1) -> str:
@@ -103,7 +64,7 @@ def option(lottery: Lottery, wealth: float) -> str:
         >>> option(Lottery([0.9, 1.2]), 1000)
         'Toss a coin: lose 100 or gain 200'
     """
-    changes = [change(outcome, wealth) for outcome in lottery.outcomes]
+    changes = [Money(wealth).change(outcome) for outcome in lottery.outcomes]
     if len(changes) == 1:
         return f"{changes[0].capitalize()} for sure"
     if len(changes) == 2 and lottery.probabilities[0] == 0.5:

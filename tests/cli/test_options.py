@@ -63,3 +63,17 @@ def test_the_other_limits():
 def test_refusals(text, cause):
     with pytest.raises(rvm.InputError, match=cause):
         constraints(text)
+
+
+@pytest.mark.parametrize("text", ["50.000", " 1.500", "+2.500", "1.250.000", "50.000,00"])
+def test_a_point_that_may_mark_thousands_is_refused(text):
+    with pytest.raises(argparse.ArgumentTypeError, match="ambiguous"):
+        options.amount(text)
+
+
+def test_other_sums_have_one_reading():
+    texts = ["50,000", "50,000.125", "50.00", "0.125", "1234.567", "5e4"]
+    assert [options.amount(text) for text in texts] == [5e4, 50_000.125, 50, 0.125, 1234.567, 5e4]
+    for text in ["50,00", "50 000", "50k", "€50"]:
+        with pytest.raises(argparse.ArgumentTypeError, match="plain number"):
+            options.amount(text)

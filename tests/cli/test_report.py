@@ -187,8 +187,8 @@ def test_a_walk_that_fails_does_not_lose_the_portfolio(run, monkeypatch):
 @pytest.mark.parametrize(
     ("output", "cause"),
     [
-        ("absent/out.html", "Cannot write"),
-        ("x" * 300 + ".html", "Cannot write"),
+        ("absent/out.html", "does not exist"),
+        ("x" * 300 + ".html", "too long"),
         (".", "not a file"),
         ("in.csv", "is an input"),
         ("./me.json", "is an input"),

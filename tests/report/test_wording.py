@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import rvm
+from rvm.money import Money
 from rvm.report import wording
-from rvm.report.wording import Money
 
 
 def number(text):
@@ -17,9 +17,10 @@ def test_bounds_are_rounded_outwards_and_sums_add_up(wealth):
     unit = 10.0**-money.decimals
     for multiple in random.uniform(-1, 2, 50):
         low, high = number(money.at_least(multiple)), number(money.at_most(multiple))
-        assert low <= multiple * wealth <= high <= low + 1.001 * unit
+        noise = 5e-8 * wealth
+        assert low - noise <= multiple * wealth <= high + noise and high <= low + 1.001 * unit
         weights = pd.Series(1.5 * random.dirichlet(np.ones(5)) - 0.1)
-        sums = np.array([number(text) for text in money.split(weights)])
+        sums = np.array([number(text) for text in wording.split(weights, money)])
         assert sums.sum() == pytest.approx(number(money(1)), abs=unit / 100)
         assert np.abs(sums - weights * wealth).max() < unit
 

@@ -4,21 +4,23 @@ Outcomes are multiples of today's wealth, and portfolios are long only. The scen
 returns are equally likely.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import boxcox, inv_boxcox
+from scipy.special import boxcox, expit, inv_boxcox
 
-from rvm.checks import Array, number, positive, whole
+from rvm.checks import Array, choice, number, positive, whole
 from rvm.errors import InputError
 from rvm.preferences.conditions import Lottery
 from rvm.preferences_file import Answer
 
 GAMMAS = np.geomspace(0.5, 30, 241)  # the curves that `fit_crra` chooses among
 TRIALS, CLIMBS = 2000, 4  # `best_portfolio` tries this many portfolios, and climbs from the best
+STEP_WIDTH = 0.015  # the scale of the logistic step at a goal
 
 
 class Person:
@@ -52,7 +54,7 @@ class Person:
         """Return the weights that she likes best, as far as a local search can tell.
 
         It climbs from the best of many seeded portfolios. For a concave utility that finds the
-        optimum. For an S-shaped one it proves nothing.
+        optimum. For any other it proves nothing.
         """
         table = np.asarray(returns, dtype=float)
         assets = table.shape[1]
@@ -139,17 +141,85 @@ class LossAverse(Person):
         return 1 + np.sign(level) * size ** (1 / self.power)
 
 
-def people(count: int, seed: int = 0) -> list[Person]:
-    """Return people who are CRRA and loss-averse in turn. A longer list starts with a shorter one.
+@dataclass(frozen=True)
+class Goal(Person):
+    """A person with log utility, and a smooth step of `height` on reaching the gain `goal`.
 
-    Each parameter is drawn uniformly: γ from 1.5 to 9, the loss aversion from 1.5 to 3.5, and the
-    power from 0.6 to 0.95.
+    She gambles to reach the goal and is cautious elsewhere, so she has neither shape.
+
+    Example:
+        >>> Goal(0.08, 0.1).prefers(1.04, Lottery([0.98, 1.1]))
+        False
     """
+
+    goal: float
+    height: float
+    shape = "any"
+
+    def __post_init__(self) -> None:
+        number(self.goal, "goal", low=-1)
+        number(self.height, "height", low=0)
+
+    def utility(self, t: Any) -> Any:
+        """Return log t plus the step, most of which is climbed within 3 cents of the goal."""
+        return np.log(t) + self.height * expit((np.asarray(t) - 1 - self.goal) / STEP_WIDTH)
+
+    def inverse(self, level: Any) -> Any:
+        """Return the outcome that has this utility, by bisection."""
+        low, high = np.exp(level - self.height), np.exp(level)
+        for _ in range(45):
+            middle = (low + high) / 2
+            low, high = np.where(self.utility(middle) < level, (middle, high), (low, middle))
+        return low
+
+
+@dataclass(frozen=True)
+class Floor(Person):
+    """A person who is neutral to risk, but minds a loss beyond `loss` `steepness` times as much.
+
+    Example:
+        >>> Floor(0.1, 5).prefers(1.0, Lottery([0.8, 1.5]))
+        True
+    """
+
+    loss: float
+    steepness: float
+    shape = "concave"
+
+    def __post_init__(self) -> None:
+        number(self.loss, "loss", 0, 1)
+        number(self.steepness, "steepness", low=1)
+
+    def utility(self, t: Any) -> Any:
+        """Return the distance above the floor, or `steepness` times that below it."""
+        above = np.asarray(t) - 1 + self.loss
+        return np.minimum(above, self.steepness * above)
+
+    def inverse(self, level: Any) -> Any:
+        """Return the outcome that has this utility."""
+        return 1 - self.loss + np.maximum(level, level / self.steepness)
+
+
+KINDS: dict[str, Callable[[float, float], Person]] = {  # from two uniform numbers in [0, 1]
+    "crra": lambda a, _: Crra(1.5 + 7.5 * a),
+    "loss-averse": lambda a, b: LossAverse(1.5 + 2 * a, 0.6 + 0.35 * b),
+    "goal": lambda a, b: Goal(0.03 + 0.07 * a, 0.03 + 0.12 * b),
+    "floor": lambda a, b: Floor(0.05 + 0.1 * a, 3 + 8 * b),
+}
+
+
+def people(
+    count: int, seed: int = 0, kinds: Iterable[str] = ("crra", "loss-averse")
+) -> list[Person]:
+    """Return people of each of these `KINDS` in turn. A longer list starts with a shorter one.
+
+    Each parameter is drawn uniformly: γ from 1.5 to 9; the loss aversion from 1.5 to 3.5 and the
+    power from 0.6 to 0.95; the goal from 3% to 10% and its height from 0.03 to 0.15; the floor's
+    loss from 5% to 15% and its steepness from 3 to 11.
+    """
+    makers = cycle([KINDS[choice(kind, "A kind", tuple(KINDS))] for kind in kinds])
     draws = np.random.default_rng(whole(seed, "seed", low=0)).random((whole(count, "count"), 2))
-    return [
-        LossAverse(1.5 + 2 * a, 0.6 + 0.35 * b) if index % 2 else Crra(1.5 + 7.5 * a)
-        for index, (a, b) in enumerate(draws.tolist())
-    ]
+    return [make(a, b) for make, (a, b) in zip(makers, draws.tolist(), strict=False)]
 
 
 def fit_crra(answers: Iterable[Answer]) -> Crra:

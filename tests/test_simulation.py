@@ -5,7 +5,7 @@ import pytest
 
 import rvm
 from rvm.preferences_file import Answer
-from rvm.simulation import Crra, LossAverse, fit_crra, people
+from rvm.simulation import KINDS, Crra, Floor, Goal, LossAverse, fit_crra, people
 
 COIN = np.array([[0.0, 0.5], [0.0, -0.4]])  # cash, and a share that gains 50% or loses 40%
 
@@ -17,10 +17,20 @@ def test_people_alternate_and_depend_only_on_the_seed():
     assert all(1.5 <= person.gamma <= 9 for person in crowd[::2])
 
 
-@pytest.mark.parametrize("person", [Crra(1), Crra(7), LossAverse(2, 0.7)])
+@pytest.mark.parametrize("person", [Crra(1), *people(4, kinds=KINDS)])
 def test_a_sure_return_is_worth_itself(person):
-    for sure in (-0.2, 0.0, 0.3):
+    for sure in (-0.2, 0.0, 0.07, 0.3):
         assert person.worth([[sure], [sure]], [1.0]) == pytest.approx(1 + sure)
+
+
+def test_a_person_with_a_floor_risks_just_what_it_allows():
+    assert Floor(0.1, 3).best_portfolio(COIN) == pytest.approx([0.75, 0.25], abs=1e-3)
+
+
+def test_a_person_with_a_goal_has_neither_shape():
+    person = Goal(0.08, 0.1)
+    assert not person.prefers(1.04, rvm.Lottery([0.98, 1.1]))  # so she is not concave
+    assert person.prefers(0.8, rvm.Lottery([0.7, 0.9]))  # nor convex in losses
 
 
 def test_a_logarithmic_person_makes_the_kelly_bet():
@@ -51,6 +61,7 @@ def test_the_fit_finds_the_curve_despite_a_mistake(gamma):
     "call",
     [
         lambda: people(0),
+        lambda: people(2, kinds=["bold"]),
         lambda: Crra(-1),
         lambda: LossAverse(2, 1.5),
         lambda: fit_crra([Answer(0, rvm.Lottery([-5, 9]))]),

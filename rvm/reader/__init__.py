@@ -9,19 +9,22 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
 from rvm import checks
 from rvm.errors import DataError, DataWarning, InputError
+from rvm.files import locate
 from rvm.guards import RAISED, doubts, listed
 from rvm.reader.cells import UNSAVED, read_sheets
 from rvm.reader.columns import choose_assets
+from rvm.reader.horizons import HORIZONS, parse_horizon, period_name
 from rvm.reader.notes import Notes, counted
 from rvm.reader.scenarios import MISSING_RULES, make_scenarios
 from rvm.reader.tables import choose_table
 from rvm.reader.units import UNITS, to_returns
+
+__all__ = ["HORIZONS", "Reading", "parse_horizon", "period_name", "read_file", "read_returns"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class Reading:
         unit: The unit that the user or the file stated.
         facts: Sentences on what was taken and how it was put in order.
         warnings: Sentences on what was dropped or is in doubt.
+        alarms: Those of the warnings which say that the returns themselves may be wrong.
     """
 
     returns: pd.DataFrame
@@ -41,6 +45,7 @@ class Reading:
     unit: str
     facts: tuple[str, ...]
     warnings: tuple[str, ...]
+    alarms: tuple[str, ...] = ()
 
     def describe(self) -> str:
         """Say what was read, one sentence to a line, without the warnings."""
@@ -62,15 +67,14 @@ def read_file(
     columns: Iterable[str] | None = None,
     table: int | None = None,
     missing: str = "error",
-    horizon: int = 1,
+    horizon: int | str = 1,
 ) -> Reading:
     """Read a file as `read_returns` does, but return the warnings and a description with it."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be the path of a file, not a {type(path).__name__}.")
+    file = locate(path)
     unit = None if unit is None else checks.choice(unit, "unit", UNITS)
     table = None if table is None else checks.whole(table, "table")
     missing = checks.choice(missing, "missing", MISSING_RULES)
-    horizon = checks.whole(horizon, "horizon")
+    horizon = parse_horizon(horizon)
     if isinstance(columns, str | int):
         columns = [str(columns)]
     wanted = None if columns is None else [str(name) for name in columns]
@@ -78,12 +82,11 @@ def read_file(
         raise InputError("columns is empty. Name at least one asset, or leave it out for all.")
 
     notes = Notes()
-    file = Path(os.path.expanduser(path))
     try:
         found = choose_table(read_sheets(file, notes), table, notes)
-        assets = choose_assets(found, wanted, unit == "price" or horizon > 1, notes)
+        assets = choose_assets(found, wanted, unit == "price" or horizon != 1, notes)
         returns, unit = to_returns(assets, unit, found.separator, notes)
-        if not assets.dated and (unit == "price" or horizon > 1):
+        if not assets.dated and (unit == "price" or horizon != 1):
             notes.warnings.append("The rows have no dates, so the first was taken as the oldest.")
         returns = make_scenarios(returns, missing, horizon, notes)
     except DataError as error:
@@ -101,7 +104,7 @@ def read_returns(
     columns: Iterable[str] | None = None,
     table: int | None = None,
     missing: str = "error",
-    horizon: int = 1,
+    horizon: int | str = 1,
 ) -> pd.DataFrame:
     """Read returns or prices from a CSV, TSV or .xlsx file, or from an archive of one.
 

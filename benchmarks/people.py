@@ -5,7 +5,7 @@ import pandas as pd
 
 import rvm
 from rvm.datasets import mixed_gambles
-from rvm.interview import new_preferences, random_question
+from rvm.interview import Interviewer, new_preferences, random_question
 from rvm.simulation import Person
 
 QUESTIONS = 20
@@ -17,6 +17,23 @@ def simulated(person: Person, returns: pd.DataFrame, seed: int) -> rvm.Preferenc
     for _ in range(QUESTIONS):
         choice = random_question(returns, rng)
         answer = choice.answer(person.prefers(choice.sure, choice.gamble))
+        preferences = preferences.with_answer(answer.better, answer.worse)
+    return preferences
+
+
+def interviewed(
+    person: Person, returns: pd.DataFrame, answers: int = 15, mistakes: float = 0, seed: int = 0
+) -> rvm.Preferences:
+    """Return her file after the questions of ``rvm ask``. Each answer may be a mistake."""
+    interviewer = Interviewer(preferences := new_preferences(returns), returns)
+    for wrong in np.random.default_rng(seed).random(answers) < mistakes:
+        opening = None if preferences.answers else interviewer.opening_question()
+        choice = opening or interviewer.next_question(preferences.answers)
+        if choice is None:
+            break
+        answer = choice.answer(takes_sure := person.prefers(choice.sure, choice.gamble) != wrong)
+        if opening and not takes_sure:
+            interviewer = Interviewer(preferences := new_preferences(returns, "s-shaped"), returns)
         preferences = preferences.with_answer(answer.better, answer.worse)
     return preferences
 

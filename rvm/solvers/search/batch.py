@@ -22,6 +22,16 @@ FEASIBLE, PIVOT = 1e-10, 1e-9  # the largest breach of a row, and the smallest p
 AT_BOUND = -1  # in `held_by`, a variable that starts at the bound which the objective favours
 
 
+def matvec(matrices: Array, vectors: Array) -> Array:
+    """Multiply each matrix by its vector. NumPy has this and `vecmat` only from version 2.2."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def vecmat(vectors: Array, matrices: Array) -> Array:
+    """Multiply each vector by its matrix."""
+    return (vectors[..., None, :] @ matrices)[..., 0, :]
+
+
 class Batch:
     """The programs max ``objectives[i, j] @ x`` over polyhedron i, for every i and j.
 
@@ -75,9 +85,9 @@ class Batch:
         inverse = held[..., :n] if held_by is None else np.linalg.inv(held[..., :n])
         self.tableau = np.zeros((count, each, n + 2, n + 1))
         self.tableau[..., :n, :n], self.tableau[..., n, n] = inverse, 1.0
-        self.tableau[..., :n, n] = -np.matvec(inverse, held[..., n])
+        self.tableau[..., :n, n] = -matvec(inverse, held[..., n])
         # Prices that differ a little keep the method from cycling.
-        self.tableau[..., -1, :n] = np.vecmat(objectives, inverse) + 1e-9 * np.linspace(1, 2, n)
+        self.tableau[..., -1, :n] = vecmat(objectives, inverse) + 1e-9 * np.linspace(1, 2, n)
 
     def add(self, rows: Array, limits: Array) -> None:
         """Add rows to each polyhedron. The next `solve` goes on from the last one."""
@@ -134,7 +144,7 @@ class Batch:
         The row, (P, J, n + 1), is a sum of multiples of the basic rows, followed by its breach.
         """
         entering = (self.tableau[..., :-1, -1] @ self.rows.mT).argmax(axis=-1)
-        return entering, np.vecmat(self.rows[polyhedra, entering], self.tableau[..., :-1, :])
+        return entering, vecmat(self.rows[polyhedra, entering], self.tableau[..., :-1, :])
 
     def _ratio_test(self, row: Array) -> Indices:
         """Return the place in each basis whose price reaches 0 first as that of `row` rises."""
@@ -164,7 +174,7 @@ class Batch:
         def highest(costs: Array) -> Array:
             return np.asarray(np.maximum(costs * self.lower, costs * self.upper).sum(axis=-1))
 
-        total, sizes = np.vecmat(prices, rows), np.vecmat(prices, np.abs(rows))
+        total, sizes = vecmat(prices, rows), vecmat(prices, np.abs(rows))
         bounds = highest(self.objectives - total[..., :-1]) - total[..., -1]
         reach = np.maximum(-self.lower, self.upper)
         bounds += 1e-13 * (1 + np.vecdot(sizes[..., :-1], reach) + sizes[..., -1])

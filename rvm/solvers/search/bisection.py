@@ -13,6 +13,7 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.lp import Indices
+from rvm.solvers.search.batch import vecmat
 from rvm.solvers.search.majorants import Pool, Stack
 
 LENGTH = 2.5  # This power of an edge's squared length counts, which keeps simplices stout.
@@ -32,9 +33,9 @@ def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array) -> Indices:
     each = np.arange(len(w))[:, None]
     heavy, y = _widest(pool, corners, w)  # (S, c) and (S, c, K)
     w = w[each, heavy] / w[each, heavy].sum(axis=1, keepdims=True)
-    mean = np.vecmat(w, y)
+    mean = vecmat(w, y)
     offsets = (y - mean[:, None]) / pool.best.table.width
-    variances = np.vecmat(w, offsets**2) + 1e-30  # (S, K)
+    variances = vecmat(w, offsets**2) + 1e-30  # (S, K)
     losses = _losses(pool, stack, mean, pool.best.table.width * np.sqrt(variances))
     overall = (losses @ pool.p) / (variances @ pool.p)
     curvatures = losses / variances + EVEN * overall[:, None] + 1e-9
@@ -64,7 +65,7 @@ def _widest(pool: Pool, corners: Array, w: Array) -> tuple[Indices, Array]:
     each, heavy = np.arange(len(w))[:, None], np.argsort(-w)[:, :HEAVIEST]
     w = w[each, heavy] / w[each, heavy].sum(axis=1, keepdims=True)
     y = pool.outcomes(corners[each, heavy])
-    distances = (y - np.vecmat(w, y)[:, None]) ** 2 @ pool.p
+    distances = (y - vecmat(w, y)[:, None]) ** 2 @ pool.p
     shares = w * (distances + np.vecdot(w, distances)[:, None])
     widest = np.argsort(-shares)[:, :WIDEST]
     return heavy[each, widest], y[each, widest]

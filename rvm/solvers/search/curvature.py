@@ -19,6 +19,7 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.lp import Indices
+from rvm.solvers.search.batch import matvec, vecmat
 from rvm.solvers.search.majorants import Stack
 from rvm.solvers.search.parabolas import ParabolaTables
 
@@ -102,15 +103,15 @@ class QuadraticCuts:
         tables, p = self.tables, self.p
         # Each scenario's parabola is centred in the cell of its outcome at w.
         y = self.positions[self.index[simplices]]  # (S, n, K)
-        cells = np.vecmat(w, y).astype(np.intp)
+        cells = vecmat(w, y).astype(np.intp)
         d = y - (cells[:, None] + 0.5)
         cells += self.first_cells[majorants, None]
         heights, slopes = tables.tangents.take(cells, axis=1)
         a = tables.bend(cells, d.min(axis=1), d.max(axis=1))
         # It stays a straight tangent unless bending gains well more than the lift.
-        bent = a * np.vecmat(w, d**2) > 2 * tables.lift
+        bent = a * vecmat(w, d**2) > 2 * tables.lift
 
-        linear = ((heights + tables.lift * bent) @ p)[:, None] + np.matvec(d, slopes * p)
+        linear = ((heights + tables.lift * bent) @ p)[:, None] + matvec(d, slopes * p)
         return linear, (d * (a * bent * p)[:, None]) @ d.mT
 
     def _fill_midpoints(self, simplices: Indices, majorants: Indices) -> None:
@@ -139,7 +140,7 @@ def linear_cover(quadratic: Array, w: Array) -> Array:
     """
     each, order = np.arange(len(w))[:, None], np.argsort(-w, kind="stable")
     w, quadratic = w[each, order], quadratic[each[..., None], order[..., None], order[:, None]]
-    half_slopes = np.matvec(quadratic, w)
+    half_slopes = matvec(quadratic, w)
     value = np.vecdot(w, half_slopes)[:, None]
     remainder = quadratic - half_slopes[..., None] - (half_slopes - value)[:, None]
 
@@ -147,7 +148,7 @@ def linear_cover(quadratic: Array, w: Array) -> Array:
     scale = np.sqrt(w[:, :HEAVY] + LIGHTEST)
     block = remainder[:, :HEAVY, :HEAVY] * scale[..., None] * scale[:, None]
     eigenvalues, vectors = np.linalg.eigh(block)
-    heavy = np.matvec(vectors**2, eigenvalues.clip(0)) / scale**2
+    heavy = matvec(vectors**2, eigenvalues.clip(0)) / scale**2
 
     # A light corner pays all that an entry shared with a heavy one lacks, and half of the others.
     with_heavy, with_light = remainder[:, HEAVY:, :HEAVY], remainder[:, HEAVY:, HEAVY:]

@@ -18,6 +18,7 @@ from rvm.decisions.problem import Problem
 from rvm.lp import Indices, maximise
 from rvm.preferences.adversary import dual_value
 from rvm.solvers.search import bisection, integers
+from rvm.solvers.search.batch import vecmat
 from rvm.solvers.search.curvature import Tally
 from rvm.solvers.search.fitting import Fitter
 from rvm.solvers.search.incumbent import Incumbent
@@ -133,8 +134,8 @@ class Simplices:
         # The best point blends several of the LP's, so it is the less likely to be whole.
         points = relaxed.lp_points if whole else relaxed.best_points
         w = points[:, :n]
-        x = np.hstack([np.vecmat(w, planes.corners), points[:, n:]])
-        vertices = np.vecmat(relaxed.lp_points[:, :n], planes.corners)
+        x = np.hstack([vecmat(w, planes.corners), points[:, n:]])
+        vertices = vecmat(relaxed.lp_points[:, :n], planes.corners)
 
         # Split a fractional variable if there is one.
         splits = {i: integers.split(nodes[i], self.problem, x[i]) for i in live if whole}

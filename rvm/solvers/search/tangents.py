@@ -21,7 +21,7 @@ from scipy import sparse
 
 from rvm.checks import Array
 from rvm.lp import Indices
-from rvm.solvers.search.batch import AT_BOUND, Batch, Single
+from rvm.solvers.search.batch import AT_BOUND, Batch, Single, matvec, vecmat
 from rvm.solvers.search.curvature import QuadraticCuts, Tally
 from rvm.solvers.search.majorants import Pool
 from rvm.solvers.search.parabolas import ParabolaTables
@@ -97,7 +97,7 @@ class CuttingPlanes:
         live, points = np.arange(count), np.hstack([starts, lower])
         values, cuts, majorants = self.cut(live, starts)
         constraints = self._constraint_rows(rows)
-        values[(np.matvec(constraints[..., :-1], points) > limits + 1e-10).any(axis=1)] = -np.inf
+        values[(matvec(constraints[..., :-1], points) > limits + 1e-10).any(axis=1)] = -np.inf
         programs = self._programs(cuts, lower, upper)
         programs.add(constraints, limits)
         programs.add(self._cut_rows(old_cuts, lower.shape[1]), np.zeros(old_cuts.shape[1]))
@@ -119,7 +119,7 @@ class CuttingPlanes:
             point = np.where(values[live, None] > -np.inf, (top + points[live]) / 2, top)
             levels, cuts, lowest = self.cut(live, point[:, :n])
             # A quadratic cut need not be the lowest at its own point.
-            levels = np.minimum(levels, np.matvec(made[live], point[:, :n]).min(axis=1))
+            levels = np.minimum(levels, matvec(made[live], point[:, :n]).min(axis=1))
             values[live] = np.minimum(values[live], np.vecdot(cuts, points[live, :n]))
             higher = levels > values[live]
             values[live[higher]], points[live[higher]] = levels[higher], point[higher]
@@ -137,7 +137,7 @@ class CuttingPlanes:
             Its value there, its values at the corners, and the place of its majorant in the pool.
         """
         stack, corners, each = self.stack, self.corners[live], np.arange(len(live))
-        x = np.vecmat(w, corners)
+        x = vecmat(w, corners)
         cell, share = stack.locate(self.pool.outcomes(x))
         concave = stack.distributions(cell, share) @ stack.concave
         index, starts = self.index[live], np.arange(len(live) + 1) * w.shape[1]
@@ -147,7 +147,7 @@ class CuttingPlanes:
         gradient = (stack.slopes[lowest[:, None], cell] * stack.p) @ self.pool.slopes.T
         intercept = concave[each, lowest] - np.vecdot(gradient, x)
         chords = self.convex[index, lowest[:, None]]
-        cuts = chords + intercept[:, None] + np.matvec(corners, gradient)
+        cuts = chords + intercept[:, None] + matvec(corners, gradient)
 
         # A quadratic cut takes longer, and wins back only a part of what the chords lose.
         losses = np.vecdot(w, chords) - stack.convex_at(cell, share, lowest[:, None]) @ stack.p
@@ -167,7 +167,7 @@ class CuttingPlanes:
 
     def jensen_losses(self, live: Indices, w: Array, majorants: Indices) -> Array:
         """Return what the chords of one majorant add, at a mixture in each live simplex."""
-        located = self.stack.locate(self.pool.outcomes(np.vecmat(w, self.corners[live])))
+        located = self.stack.locate(self.pool.outcomes(vecmat(w, self.corners[live])))
         at_mixture = self.stack.convex_at(*located, majorants[:, None]) @ self.stack.p
         chords = self.convex[self.index[live], majorants[:, None]]
         return np.asarray(np.vecdot(w, chords) - at_mixture)

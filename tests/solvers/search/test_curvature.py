@@ -45,7 +45,7 @@ def test_the_cover_of_a_concave_quadratic_is_its_tangent_and_of_a_convex_one_its
     rng = np.random.default_rng(0)
     roots, w = rng.normal(size=(10, 5, 5)), rng.dirichlet(np.ones(5), 10)
     convex = roots @ roots.mT
-    slopes = np.matvec(convex, w)
+    slopes = np.vecdot(convex, w[:, None])
     assert linear_cover(-convex, w) == pytest.approx(np.vecdot(w, slopes)[:, None] - 2 * slopes)
     assert linear_cover(convex, w) == pytest.approx(convex.diagonal(axis1=1, axis2=2))
 

@@ -72,4 +72,5 @@ def test_a_half_inherits_the_same_linear_functions_and_a_mixture_of_its_own():
         halves = np.array([corners[i]] * 2)
         halves[[0, 1], edge] = corners[i, edge].mean(axis=0)
         assert cuts[i] == pytest.approx(gradients[i] @ halves.mT)
-        assert np.abs(np.vecmat(starts[i], halves) - w[i] @ corners[i]).max(axis=1).min() < 1e-12
+        mixtures = np.einsum("hc,hcx->hx", starts[i], halves)
+        assert np.abs(mixtures - w[i] @ corners[i]).max(axis=1).min() < 1e-12

@@ -1,6 +1,7 @@
 """Robust decisions over a general set of utilities, after Hu, Bansal and Mehrotra (2015)."""
 
 from rvm import _moved
+from rvm.confidence import confidence_bound
 from rvm.datasets import industry_returns, paper_returns
 from rvm.decisions.constraints import Bounds, GroupLimit, MaxAssets, MinPosition, Turnover
 from rvm.decisions.portfolio import Portfolio
@@ -62,6 +63,7 @@ __all__ = [
     "cara",
     "certainty_equivalent",
     "certainty_equivalents",
+    "confidence_bound",
     "crra",
     "dual_function",
     "expected_utility",

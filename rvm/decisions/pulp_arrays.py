@@ -1,4 +1,4 @@
-"""Turn the expressions and constraints of a PuLP model into arrays."""
+"""Turn the expressions and constraints of a PuLP model into arrays, on PuLP 3.3 or 4."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,17 +12,28 @@ from rvm.checks import Array
 from rvm.errors import DataError, InputError
 
 
+def key(variable: pulp.LpVariable) -> tuple[int, str]:
+    """Identify a variable. PuLP 4 makes a new object at each access, and hashes it by number."""
+    return hash(variable), variable.name
+
+
+def is_row(thing: Any) -> bool:
+    """Tell a comparison such as ``x <= 1``, which in PuLP 4 is an expression with a sense."""
+    kinds = pulp.LpConstraint | pulp.LpAffineExpression
+    return isinstance(thing, kinds) and getattr(thing, "sense", None) is not None
+
+
 def read_model(
     model: pulp.LpProblem, outcomes: Any
 ) -> tuple[pd.Index, list[pulp.LpAffineExpression], list[pulp.LpVariable]]:
     """Return the scenarios' labels, their outcomes, and the variables in order of first use."""
     if not isinstance(model, pulp.LpProblem):
         raise InputError(f"model must be a pulp.LpProblem, not a {type(model).__name__}.")
-    if model.sos1 or model.sos2:
+    if model.has_sos() if hasattr(model, "has_sos") else model.sos1 or model.sos2:
         raise InputError("Special ordered sets are not supported. Use binary variables.")
     scenarios, expressions = _labelled_expressions(outcomes)
     terms = [*expressions, *model.constraints()]
-    variables = list({id(v): v for term in terms for v in term}.values())
+    variables = list({key(v): v for term in terms for v in term}.values())
     names = pd.Index([variable.name for variable in variables])
     if names.empty:
         raise InputError("No outcome or constraint holds a variable: nothing is to be decided.")
@@ -36,11 +47,13 @@ def read_model(
 
 def coefficients(terms: Sequence[Any], variables: Sequence[pulp.LpVariable]) -> sparse.csr_array:
     """Return a row of coefficients for each PuLP expression or constraint."""
-    column = {id(variable): index for index, variable in enumerate(variables)}
+    column = {key(variable): index for index, variable in enumerate(variables)}
     return sparse.csr_array(
         (
             np.array([value for term in terms for value in term.values()], dtype=float),
-            np.array([column[id(variable)] for term in terms for variable in term], dtype=np.int32),
+            np.array(
+                [column[key(variable)] for term in terms for variable in term], dtype=np.int32
+            ),
             np.cumsum([0, *map(len, terms)], dtype=np.int32),
         ),
         shape=(len(terms), len(variables)),
@@ -79,9 +92,10 @@ def _labelled_expressions(outcomes: Any) -> tuple[pd.Index, list[pulp.LpAffineEx
         if isinstance(outcome, float | int | np.number):
             if not np.isfinite(outcome):
                 raise DataError(f"The outcome of scenario {label} is {outcome}. Correct it.")
-        elif not isinstance(outcome, pulp.LpAffineExpression | pulp.LpVariable):
+        elif is_row(outcome) or not isinstance(outcome, pulp.LpAffineExpression | pulp.LpVariable):
+            kind = "constraint" if is_row(outcome) else type(outcome).__name__
             raise DataError(
-                f"The outcome of scenario {label} is a {type(outcome).__name__}. "
+                f"The outcome of scenario {label} is a {kind}. "
                 "It must be a number or an affine expression in the model's variables."
             )
     return pd.Index([label for label, _ in pairs]), [pulp.lpSum([e]) for _, e in pairs]

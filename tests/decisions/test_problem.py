@@ -21,6 +21,13 @@ def workshop():
     return model, chairs, paint
 
 
+def add_ordered_set(model, members):
+    if hasattr(model, "add_sos_group"):  # PuLP 4
+        model.add_sos_group(pulp._rustcore.SosKind.Sos1, "set", members)
+    else:
+        model.sos1["set"] = members
+
+
 def test_outcomes_and_probabilities_follow_their_labels():
     model, chairs, paint = workshop()
     outcomes = {"boom": 3 * chairs - paint + 1, "flat": paint, "bust": -2}
@@ -33,8 +40,9 @@ def test_outcomes_and_probabilities_follow_their_labels():
 
 def test_the_model_is_left_untouched_and_later_changes_do_not_leak_in():
     model, chairs, paint = workshop()
+    extra = model.add_variable("extra", 0, 1)
     before = model.toDict()
-    problem = Problem.from_pulp(model, [chairs + model.add_variable("extra", 0, 1), paint])
+    problem = Problem.from_pulp(model, [chairs + extra, paint])
     assert model.toDict() == before
     model += chairs <= 0
     assert problem.violation(problem.complete({"chairs": 3, "paint": 0, "extra": 1})) == 0
@@ -77,8 +85,8 @@ def test_a_model_may_have_no_constraints():
         (lambda m, c, p: p.bounds(3, 2), InfeasibleError, "paint must be at least 3"),
         (lambda m, c, p: p.bounds(None, 2), UnboundedError, "chairs rise without limit"),
         (lambda m, c, p: c.bounds(None, None), UnboundedError, "chairs fall without limit"),
-        (lambda m, c, p: m.add(m.add_variable("paint") == c), DataError, "named paint"),
-        (lambda m, c, p: m.sos1.update({0: {c: 1, p: 2}}), InputError, "ordered sets"),
+        (lambda m, c, p: m.add(m.add_variable("paint") <= c), DataError, "named paint"),
+        (lambda m, c, p: add_ordered_set(m, {c: 1, p: 2}), InputError, "ordered sets"),
     ],
 )
 def test_a_bad_model_is_refused(change, error, message):
@@ -94,8 +102,8 @@ def test_bad_outcomes_are_refused():
         ([], "no outcomes"),
         (chairs + 1, "one expression for each scenario"),
         ([chairs, np.nan], "scenario 1 is nan"),
-        ([pulp.LpAffineExpression({chairs: np.nan})], "scenario 0 holds NaN"),
-        ({"low": chairs <= 1}, "scenario low is a LpConstraint"),
+        ([chairs * 1e200 * 1e200], "scenario 0 holds NaN or infinity"),
+        ({"low": chairs <= 1}, "scenario low is a constraint"),
     ]:
         with pytest.raises(InputError, match=message):
             Problem.from_pulp(model, outcomes)

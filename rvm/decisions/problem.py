@@ -307,7 +307,7 @@ class Problem:
         stages = Stages(self.scaled)
         z = vector(decision, "values of the decision") / self.units[stages.shared]
         response = stages.respond(z) if stages.first.violation(z) <= TOLERANCE else None
-        x = stages.whole(response.x)[0] if response else None
+        x = stages.with_integer_recourse(response.x)[0] if response else None
         if x is None:
             raise InputError(
                 "The decision breaks the problem's constraints, whatever the recourse. "
@@ -341,7 +341,7 @@ class Problem:
         lower, upper = scaled.box
         if np.isfinite(upper[gains > 0]).all() and np.isfinite(lower[gains < 0]).all():
             return
-        if (index := Stages(scaled).endless(scaled.feasible_point[shared])) is not None:
+        if (index := Stages(scaled).unbounded_variable(scaled.feasible_point[shared])) is not None:
             moves, end = ("rise", "an upper") if gains[index] > 0 else ("fall", "a lower")
             raise UnboundedError(
                 f"The constraints let {self._name(index)} {moves} without limit, and an outcome "

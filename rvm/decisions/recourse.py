@@ -126,12 +126,14 @@ class Stages:
         x[self.shared] = z
         for group in self.groups:
             if (solution := group.solve(z)) is None:
-                self._cut_off(z, group)
+                self._add_feasibility_cut(z, group)
                 return None
             x[group.columns], prices[group.rows] = solution
         return Response(x, problem.outcomes(x), self.direct - self._by_scenario(prices))
 
-    def whole(self, x: Array, stop: Callable[[], object] = bool) -> tuple[Array | None, Array]:
+    def with_integer_recourse(
+        self, x: Array, stop: Callable[[], object] = lambda: False
+    ) -> tuple[Array | None, Array]:
         """Make a response's integer recourse whole, by a MILP for each scenario that needs it.
 
         Returns:
@@ -144,14 +146,16 @@ class Stages:
             if stop():
                 return None, most
             program = self._programs(np.array([k]))
-            best, shortfall = program.solve_whole(x[self.shared], x[program.columns])
+            best, shortfall = program.solve_integer(x[self.shared], x[program.columns])
             most[k] -= shortfall
             if best is None:
                 return None, most
             x[program.columns] = best
         return np.where(problem.integer, x.round(), x), most
 
-    def endless(self, z: Array) -> int | None:
+    whole = with_integer_recourse
+
+    def unbounded_variable(self, z: Array) -> int | None:
         """Return a recourse variable that raises an outcome without limit, given a feasible z."""
         for group in self.groups:
             if group.solve(z) is None:
@@ -189,7 +193,7 @@ class Stages:
         cells = np.bincount(scenario * shape[1] + links.col, values, shape[0] * shape[1])
         return cells.reshape(shape)
 
-    def _cut_off(self, z: Array, group: "_Programs") -> None:
+    def _add_feasibility_cut(self, z: Array, group: "_Programs") -> None:
         """Add a row that z breaks, from the scenario of a group that is furthest from feasible.
 
         Its least total breach is convex in z and must be 0, so its tangent may not exceed 0.
@@ -247,7 +251,7 @@ class _Programs:
         over, under = np.split(np.array(solution.col_value)[len(self.columns) :], 2)
         return over + under, -np.array(solution.row_dual)
 
-    def solve_whole(self, z: Array, relaxed: Array) -> tuple[Array | None, float]:
+    def solve_integer(self, z: Array, relaxed: Array) -> tuple[Array | None, float]:
         """Return one scenario's best whole v, and a proved shortfall against the relaxed one."""
         highs = self._model(self.region, -self.gains, integer=True)
         for option, value in ("mip_max_nodes", NODES), ("mip_rel_gap", 0.0), ("mip_abs_gap", 0.0):

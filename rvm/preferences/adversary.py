@@ -14,7 +14,6 @@ import numpy as np
 from rvm import lp
 from rvm.checks import Array
 from rvm.errors import SolverError
-from rvm.preferences.shapes import Shape
 from rvm.preferences.table import Table
 from rvm.preferences.utilities import Utility
 
@@ -130,8 +129,8 @@ def minimise(
         spent, prices, margin = _solve_cells(cost, sizes, means, table.rhs, order, slack)
 
         integrals = (tail + (prices @ guide.phi)[cells]) * mass  # of 𝓛, on each piece
-        losses = _losses(table.shape, ends, cuts, integrals, spent * (cost + prices @ means))
-        if losses.sum() <= tolerance:
+        losses = table.shape.losses(ends, integrals, cuts, spent * (cost + prices @ means))
+        if losses.sum() <= tolerance:  # Primal less dual is at most this sum.
             break
         lossy = np.flatnonzero(losses > tolerance / len(losses))
         finer = np.union1d(cuts, np.linspace(cuts[lossy], cuts[lossy + 1], 17).astype(int))
@@ -143,24 +142,6 @@ def minimise(
     dual_value = base + table.shape.least_integral(ends, integrals) - prices @ table.rhs
     member = Member.spending(table, ends[cuts], sizes, spent)
     return Reply(float(base + cost @ spent), float(dual_value), member, prices, margin)
-
-
-def _losses(shape: Shape, ends: Array, cuts: lp.Indices, integrals: Array, paid: Array) -> Array:
-    """Return what each cell loses by keeping θ constant. Primal less dual is at most their sum.
-
-    Args:
-        integrals: ∫ 𝓛 dD on each piece. The cells run from one of the `cuts` to the next.
-        paid: ∫ θ 𝓛 dD on each cell, for the LP's θ.
-    """
-    if shape.turn is None:
-        return np.asarray(paid - np.add.reduceat(np.minimum(integrals, 0.0), cuts[:-1]))
-    # A cell loses if a step that ends inside it would beat every step that ends at a cut.
-    place, losses = shape.place(ends), []
-    sides = cuts[cuts <= place], cuts[cuts >= place] - place
-    for partial, own in zip(shape.partial_integrals(ends, integrals), sides, strict=True):
-        if len(own) > 1:
-            losses.append(partial[own].min() - np.minimum.reduceat(partial, own[:-1]))
-    return np.maximum(np.concatenate(losses), 0.0)
 
 
 def _solve_cells(
@@ -234,7 +215,7 @@ def gradient(
     width = np.where(inside & (width > table.tie * 1e-3), width, np.inf)
     left = np.cumsum(weights[order][::-1])[::-1] + prices @ table.phi[:, cell]
     right = left - weights[order]
-    if table.shape.turn is None:
+    if table.shape.free:
         share_left, share_right = 1.0 * (left < 0), 1.0 * (right < 0)
     else:
         member = member or minimise(table, points, weights).member

@@ -1,4 +1,4 @@
-"""Three meanings of "robust", and the one quantity that serves them all.
+"""The meanings of "robust". `Criterion` declares what a new one must supply.
 
 The *lead* of outcomes ξ over a lottery Y is the least E u(ξ) − E u(Y) over the set. Under each
 criterion, ξ is worth more than a level exactly when its lead over some Y exceeds some margin:
@@ -11,63 +11,224 @@ criterion, ξ is worth more than a level exactly when its lead over some Y excee
 The last two criteria are those of Armbruster and Delage (2015).
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
+from inspect import isabstract
+from itertools import pairwise
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.optimize import brentq
 
-from rvm.checks import Array
+from rvm.checks import Array, choice
+from rvm.errors import InputError
 from rvm.preferences import adversary
-from rvm.preferences.adversary import Member
+from rvm.preferences.adversary import Member, Reply
 from rvm.preferences.conditions import Lottery
 from rvm.preferences.table import Table
 
-CRITERIA = ("utility", "benchmark", "certainty-equivalent")
 INDIFFERENT = 1e-10  # A lead this small is rounding.
 
 
-@dataclass(frozen=True, eq=False)
-class Criterion:
-    """One of `CRITERIA`, with its lottery if it is ``"benchmark"``."""
+class Criterion(ABC):
+    """What to maximise the worst of. To add one, subclass this and enter it in `CRITERIA`.
 
-    name: str = "utility"
-    benchmark: Lottery | None = None
+    The search has one bound: any single member bounds a lead from above. So a criterion only has
+    to say, in `hurdle`, which lead a decision needs. The other methods follow from that, and a
+    subclass overrides them only for speed.
 
-    @property
-    def in_money(self) -> bool:
-        """Whether values are in the unit of the outcomes, rather than in utility."""
-        return self.name == "certainty-equivalent"
+    Attributes:
+        name: Its key in `CRITERIA`, in results and on the command line.
+        title: What a report calls it.
+        meaning: The sentence in a result's summary that says what the value is.
+        purpose: What a report says of it. It may mention the ``{benchmark}``.
+        in_money: Whether values are in the unit of the outcomes, rather than in utility.
+        takes_benchmark: Whether ``solve`` gives it a lottery as its `benchmark`.
+    """
 
+    name: ClassVar[str]
+    title: ClassVar[str]
+    meaning: ClassVar[str]
+    purpose: ClassVar[str]
+    in_money: ClassVar[bool]
+    takes_benchmark: ClassVar[bool] = False
+
+    def __new__(cls, *given: Any, **_: Any) -> Any:  # OLD
+        if cls is Criterion:  # OLD
+            cls = CRITERIA[given[0] if given else "utility"]  # OLD
+        return super().__new__(cls)  # OLD
+
+    def __init__(self, benchmark: Any = None, old: Lottery | None = None):
+        self.benchmark: Lottery | None = old if isinstance(benchmark, str) else benchmark
+
+    @abstractmethod
     def hurdle(self, level: float) -> tuple[Lottery | None, float]:
-        """Return the lottery to lead, and the margin to lead it by, to be worth over `level`."""
-        return (Lottery(level), 0.0) if self.in_money else (self.benchmark, level)
+        """Return the lottery to lead, and the margin to lead it by, to be worth over `level`.
 
-    def value(self, table: Table, outcomes: Array, probabilities: Array) -> tuple[float, Member]:
+        The search keeps its old bounds as the level rises. So the margin must never fall with the
+        level, and neither may the lottery's chance of reaching any outcome.
+        """
+
+    @abstractmethod
+    def levels(self, table: Table) -> tuple[float, float]:
+        """Return the least and the most that outcomes can be worth, on the table's domain."""
+
+    def verdict(self, value: float) -> str:
+        """Return a sentence on what this value shows, if there is more to say than `meaning`."""
+        return ""
+
+    def score(self, table: Table, outcomes: Array, chances: Array) -> tuple[float, Reply | None]:
+        """Return what the outcomes are worth, and the adversary's reply if it suits every level."""
+
+        def surplus(level: float) -> float:
+            rival, margin = self.hurdle(level)
+            lead = adversary.minimise(table, *lead_terms(outcomes, chances, rival)).value
+            return lead - margin - INDIFFERENT
+
+        return _first_root(surplus, *self.levels(table)), None
+
+    def value(self, table: Table, outcomes: Array, chances: Array) -> tuple[float, Member]:
         """Return what the outcomes are worth, and the member that makes it so little."""
-        if self.in_money:
-            sure = certainty_equivalent(table, outcomes, probabilities)
-            terms = lead_terms(outcomes, probabilities, Lottery(sure))
-            return sure, adversary.minimise(table, *terms).member
-        reply = adversary.minimise(table, *lead_terms(outcomes, probabilities, self.benchmark))
-        return min(max(reply.value, -1.0 if self.benchmark else 0.0), 1.0), reply.member
+        value, reply = self.score(table, outcomes, chances)
+        rival = self.hurdle(value)[0]
+        reply = reply or adversary.minimise(table, *lead_terms(outcomes, chances, rival))
+        # A decision that ties with its benchmark must not seem to trail by a rounding error.
+        value = 0.0 if self.benchmark and abs(value) < 1e-13 else value
+        return float(np.clip(value, *self.levels(table))), reply.member
+
+    def height(self, table: Table, level: float) -> float:
+        """Return the hurdle as G1 sees it. To every member, it rises at least as fast as this."""
+        rival, margin = self.hurdle(level)
+        if rival is None:
+            return margin
+        return margin + float(rival.probabilities @ table.at(table.snap(rival.outcomes))[0])
+
+    def utility_per_unit(self, table: Table, low: float, high: float) -> float:
+        """Estimate the least utility that a unit of value is worth between two levels."""
+        if not self.in_money:
+            return 1.0
+        low, high = low - table.width / 1000, high + table.width / 1000
+        slope = (self.height(table, high) - self.height(table, low)) / (high - low)
+        return max(slope, 1e-3 / table.width)
 
     def ceiling(self, table: Table, level: float, lead: float) -> float:
-        """Return the most that outcomes are worth if their lead at this level is at most `lead`.
+        """Return the most that outcomes are worth if their lead at this level is at most `lead`."""
+        reach = self.height(table, level) + lead - self.hurdle(level)[1]
+        most = max(level, self.levels(table)[1])
+        return _first_root(lambda higher: reach - self.height(table, higher), level, most)
 
-        Above the level every member rises at least as fast as G1, which turns utility into money.
-        """
-        if not self.in_money:
-            return max(level, lead)
+    def check(self, table: Table) -> None:
+        """Refuse a hurdle that is seen to fall, since the search would prove false bounds by it."""
+        hurdles = map(self.hurdle, np.linspace(*self.levels(table), 9))
+        for (low, low_margin), (high, high_margin) in pairwise(hurdles):
+            falls = high_margin < low_margin
+            if low and low is not high:
+                t = low.outcomes
+                falls |= not high or bool((high.survival(t) < low.survival(t) - 1e-12).any())
+            if falls:
+                raise InputError(
+                    f"The hurdle of the criterion {self.name!r} falls as the level rises, so the "
+                    "search cannot bound it. Make its lottery and its margin rise or stay."
+                )
+
+
+class ExpectedUtility(Criterion):
+    """The paper's criterion, which is the lead over nothing."""
+
+    name, title, in_money = "utility", "Average score", False
+    meaning = "The value is the least expected utility over the set."
+    purpose = (
+        "Scores each outcome from 0 to 100, and makes the average score as high as it can be. "
+        "With few answers it can be reckless."
+    )
+
+    def hurdle(self, level: float) -> tuple[Lottery | None, float]:
+        """The level is the margin."""
+        return self.benchmark, level
+
+    def levels(self, table: Table) -> tuple[float, float]:
+        """Utility runs from 0 to 1, and a benchmark may have all of it."""
+        return -1.0 if self.benchmark else 0.0, 1.0
+
+    def score(self, table: Table, outcomes: Array, chances: Array) -> tuple[float, Reply | None]:
+        """The lead is the value."""
+        reply = adversary.minimise(table, *lead_terms(outcomes, chances, self.benchmark))
+        return reply.value, reply
+
+    def ceiling(self, table: Table, level: float, lead: float) -> float:
+        """A bound on the lead is a bound on the value."""
+        return max(level, lead)
+
+
+class BenchmarkLead(ExpectedUtility):
+    """The lead in expected utility over a benchmark."""
+
+    name, title, takes_benchmark = "benchmark", "Head to head", True
+    meaning = "The value is the least lead in expected utility over the benchmark."
+    purpose = "Gets as far ahead of {benchmark} as it can, on a score from 0 to 100."
+
+    def verdict(self, value: float) -> str:
+        """Say whether the decision dominates the benchmark."""
+        if value >= -1e-9:
+            return "Here every taste for risk likes the decision at least as well as {benchmark}."
+        return "Here some taste for risk still prefers {benchmark}."
+
+
+class SureSum(Criterion):
+    """The least certainty equivalent over the set."""
+
+    name, title, in_money = "certainty-equivalent", "Sure sum", True
+    meaning = (
+        "The value is the least certainty equivalent over the set: to every member, the decision "
+        "is worth at least that much for sure."
+    )
+    purpose = "Makes the sure sum as high as it can be. It tends to be cautious."
+
+    def hurdle(self, level: float) -> tuple[Lottery | None, float]:
+        """The rival is the level, for sure."""
+        return Lottery(level), 0.0
+
+    def levels(self, table: Table) -> tuple[float, float]:
+        """A sure sum lies in the domain."""
+        return float(table.knots[0]), float(table.knots[-1])
+
+    def score(self, table: Table, outcomes: Array, chances: Array) -> tuple[float, Reply | None]:
+        """The outcomes themselves bracket the root."""
+        return sure_sum(table, outcomes, chances), None
+
+    def ceiling(self, table: Table, level: float, lead: float) -> float:
+        """The root is read off the table of G1."""
         if lead <= 0:
             return level
         height = np.interp(level, table.knots, table.lower) + lead
         reached = int(table.lower.searchsorted(height))
-        if reached == len(table.knots):
-            return max(level, float(table.knots[-1]))
         cell = slice(max(reached - 1, 0), reached + 1)
         return max(level, float(np.interp(height, table.lower[cell], table.knots[cell])))
+
+
+CRITERIA: dict[str, type[Criterion]] = {
+    kind.name: kind for kind in (ExpectedUtility, BenchmarkLead, SureSum)
+}
+
+
+def criterion_named(name: Any) -> type[Criterion]:
+    """Return an entry of `CRITERIA`, and refuse one that is unknown or only half defined."""
+    kind = CRITERIA[choice(name, "criterion", CRITERIA)]
+    if not (isinstance(kind, type) and issubclass(kind, Criterion)):
+        raise InputError(f"The criterion {name!r} is {kind!r}. Make it a subclass of Criterion.")
+    missing = [part for part in Criterion.__annotations__ if not hasattr(kind, part)]
+    if missing or isabstract(kind) or kind.name != name:
+        parts = ", ".join([*missing, *sorted(kind.__abstractmethods__)]) or f"name = {name!r}"
+        raise InputError(f"The criterion {name!r} is only half defined. Give its class {parts}.")
+    return kind
+
+
+def default_criterion(personal: bool, benchmark: Any = None) -> str:
+    """Name the criterion for someone who has named none. Her own answers call for a sure sum."""
+    if benchmark is not None:
+        return BenchmarkLead.name
+    return SureSum.name if personal else ExpectedUtility.name
 
 
 def lead_terms(outcomes: Array, probabilities: Array, rival: Lottery | None) -> tuple[Array, Array]:
@@ -77,9 +238,7 @@ def lead_terms(outcomes: Array, probabilities: Array, rival: Lottery | None) -> 
     return np.append(outcomes, rival.outcomes), np.append(probabilities, -rival.probabilities)
 
 
-def certainty_equivalent(
-    table: Table, outcomes: Array, probabilities: Array, highest: bool = False
-) -> float:
+def sure_sum(table: Table, outcomes: Array, probabilities: Array, highest: bool = False) -> float:
     """Return the least sure sum that some member accepts for the outcomes, or that all do."""
     sign = -1 if highest else 1
 
@@ -88,21 +247,28 @@ def certainty_equivalent(
         points, weights = lead_terms(outcomes, probabilities, Lottery(sure))
         return sign * adversary.minimise(table, points, sign * weights).value - INDIFFERENT
 
-    # Every member accepts the best outcome. One that is flat may accept less than the worst.
-    first, last = table.knots[[0, -1]]
-    worst, best = np.clip([outcomes.min(), outcomes.max()], first, last)
-    return float(table.snap(np.array(_first_root(reluctance, [first, worst, best], table.width))))
-
-
-def _first_root(falling: Callable[[float], float], points: list[float], width: float) -> float:
-    """Return where a falling function reaches 0, which it has by the last of the three points."""
-    low, middle, high = points
-    if falling(middle) > 0:
-        low = middle
-    elif falling(low) > 0:
-        high = middle
+    first, possible = table.knots[0], outcomes[probabilities > 0]
+    worst, best = np.clip([possible.min(), possible.max()], first, table.knots[-1])
+    if reluctance(worst) > 0:
+        sure = _first_root(reluctance, worst, best, table.width)
+    elif table.at(worst - table.tie)[0] < table.at(worst)[0]:
+        sure = worst  # Only a member that is flat below the worst outcome accepts less.
     else:
+        sure = _first_root(reluctance, first, worst, table.width)
+        sure = worst if worst - sure < 1e-7 * table.width else sure  # by `INDIFFERENT` alone
+    return float(table.snap(np.array(sure)))
+
+
+certainty_equivalent = sure_sum  # OLD
+
+
+def _first_root(
+    falling: Callable[[float], float], low: float, high: float, unit: float | None = None
+) -> float:
+    """Return where a falling function reaches 0, to 1e-11 of the unit, or else the nearer end."""
+    falling = cache(falling)
+    if falling(low) <= 0:
         return low
-    if falling(high) > 0:  # by rounding
+    if falling(high) > 0:
         return high
-    return float(brentq(falling, low, high, xtol=1e-11 * width, maxiter=300))
+    return float(brentq(falling, low, high, xtol=1e-11 * (unit or high - low), maxiter=300))

@@ -10,7 +10,7 @@ from rvm.checks import Array
 from rvm.errors import EmptySetError
 from rvm.preferences.adversary import minimise
 from rvm.preferences.conditions import Condition
-from rvm.preferences.shapes import Shape
+from rvm.preferences.shapes import ANY
 from rvm.preferences.table import Table
 
 TOLERANCE = 5e-9  # A breach this small is within the accuracy of the table.
@@ -58,7 +58,7 @@ def explain(
             culprits = rest
     conflict = tuple(conditions[index].name for index in culprits)
     if conflict:
-        kind = "" if table.shape.turn is None else f"{table.shape.name} "
+        kind = "" if table.shape.free else f"{table.shape.name} "
         cause = f"no {kind}utility between the bounds meets "
         cause += " together with ".join(map(repr, conflict))
     else:
@@ -76,8 +76,8 @@ def explain(
         wider = f"ρ1 = {low:g} and ρ2 = {high:g}" if band else f"{low:g}·G1 and {high:g}·G2"
         remedy = f"The least widening that mends it is {wider}."
         remedy += " Or loosen a condition." if conflict else ""
-    if table.shape.turn is not None and interior(replace(table, shape=Shape()))[0] is not None:
-        remedy += " With the shape 'any' the set is not empty."
+    if not table.shape.free and interior(replace(table, shape=ANY))[0] is not None:
+        remedy += f" With the shape {ANY.name!r} the set is not empty."
     return EmptySetError(f"The utility set is empty: {cause}. {remedy}", conflict, factors)
 
 

@@ -144,8 +144,8 @@ def certainty_equivalent_range(
 ) -> tuple[float, float]:
     """Return the certainty equivalents of arrays that are already checked, with no warning."""
     arguments = utilities.table, outcomes, probabilities
-    lowest = criteria.certainty_equivalent(*arguments)
-    return lowest, max(lowest, criteria.certainty_equivalent(*arguments, highest=True))
+    lowest = criteria.sure_sum(*arguments)
+    return lowest, max(lowest, criteria.sure_sum(*arguments, highest=True))
 
 
 def warn_beyond_domain(

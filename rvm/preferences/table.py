@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from rvm.checks import Array
 from rvm.errors import InputError
 from rvm.preferences.conditions import Inequality
-from rvm.preferences.shapes import Shape
+from rvm.preferences.shapes import ANY, Shape
 from rvm.preferences.utilities import Utility
 
 ACCURACY = 5e-10  # the most that a bound may leave its chord on a cell
@@ -49,7 +49,7 @@ class Table:
     scale: Array
     grid: Array
     breaks: Array = field(default_factory=lambda: np.empty(0))
-    shape: Shape = Shape()
+    shape: Shape = ANY
 
     def at(self, t: Array) -> tuple[Array, Array]:
         """Return G1 and D at any points."""
@@ -135,11 +135,11 @@ def tabulate(
     upper: Utility,
     inequalities: Sequence[Inequality],
     staircase: bool = False,
-    shape: Shape = Shape(),  # noqa: B008 (frozen)
+    shape: Shape = ANY,
 ) -> Table:
     """Tabulate a set. For `staircase` bounds, which rise only at their breaks, this is exact."""
     first, last = upper.domain
-    ends = [first, last] if shape.turn is None else [first, shape.turn, last]
+    ends = [first, *shape.turns, last]
     steps = np.concatenate([[], *(row.breaks for row in inequalities)])  # of the φ
     breaks = np.concatenate([lower.breaks, upper.breaks, steps, ends[1:-1]])
     breaks = np.unique(breaks[(breaks > first) & (breaks <= last)])

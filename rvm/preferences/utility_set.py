@@ -12,7 +12,7 @@ from rvm.checks import Array, choice, evaluate, number, vector, whole
 from rvm.errors import DomainWarning, EmptySetError, InputError
 from rvm.preferences import adversary, emptiness
 from rvm.preferences.conditions import Condition, Inequality
-from rvm.preferences.shapes import SHAPES, Shape
+from rvm.preferences.shapes import Shape, shape_named
 from rvm.preferences.table import FIRST_KNOTS, Table, tabulate
 from rvm.preferences.utilities import Utility, piecewise_linear
 
@@ -56,7 +56,7 @@ class UtilitySet:
         lower: G1. On every interval, u rises at least as much.
         upper: G2. On every interval, u rises at most as much.
         conditions: The auxiliary conditions (2.5d).
-        shape: For a band: ``"any"``, ``"concave"`` or ``"s-shaped"``. See `band`.
+        shape: For a band, the name of one of ``SHAPES``. See `band`.
         status_quo: Where an S-shaped member turns from losses to gains.
         set_aside: The numbers of any answers that were left out to make the set. They change
             nothing in it, and are passed on to results.
@@ -114,28 +114,19 @@ class UtilitySet:
 
     def _shape(self) -> Shape:
         """Check the shape, and find where θ turns."""
-        first, last = self.domain
-        status_quo = 1.0 if self.status_quo is None else number(self.status_quo, "status_quo")
-        if choice(self.shape, "shape", SHAPES) == "any":
-            return Shape()
-        if self.rho is None:
+        status_quo = None if self.status_quo is None else number(self.status_quo, "status_quo")
+        shape = shape_named(self.shape)
+        if self.rho is None and not shape.free:
             raise InputError(
                 f"The shape {self.shape!r} is relative to a reference, and these bounds have none. "
                 "Use UtilitySet.band."
             )
-        if self.samples:
+        if self.samples and not shape.free:
             raise InputError(
                 f"A sampled set cannot have the shape {self.shape!r}, since its members are "
                 "staircases. Solve the set itself, with the method 'global'."
             )
-        if self.shape == "concave":
-            return Shape(self.shape, first)
-        if not first < status_quo < last:
-            raise InputError(
-                f"An S-shaped set turns at its status quo, but {status_quo:g} is not inside the "
-                f"domain [{first:g}, {last:g}]. Give status_quo, the outcome of no gain or loss."
-            )
-        return Shape(self.shape, status_quo)
+        return shape.placed(self.domain, status_quo)
 
     def _beyond_domain(self) -> str:
         """Describe the first condition on outcomes that lie beyond the domain, if there is one."""
@@ -205,7 +196,7 @@ class UtilitySet:
 
     def __repr__(self) -> str:
         bounds = "{:g}·u# ⪯ u ⪯ {:g}·u#".format(*self.rho) if self.rho else "G1 ⪯ u ⪯ G2"
-        parts = [bounds] if self.shape == "any" else [bounds, self.shape]
+        parts = [bounds] if self.table.shape.free else [bounds, self.shape]
         parts += [condition.name for condition in self.conditions]
         parts += [f"{len(self.samples.points)} samples"] if self.samples else []
         return f"UtilitySet on [{self.domain[0]:g}, {self.domain[1]:g}]: " + "; ".join(parts)

@@ -13,7 +13,20 @@ from rvm.decisions.portfolio import Portfolio
 from rvm.decisions.problem import Problem, by_label, quoted
 from rvm.errors import InputError
 from rvm.preferences.conditions import Lottery
+from rvm.preferences.criteria import BenchmarkLead, Criterion, criterion_named
 from rvm.solvers.result import Result
+
+
+def criterion_for(problem: Problem, name: str, benchmark: Any) -> tuple[Criterion, Array | None]:
+    """Return the named criterion with its benchmark, and any decision that `resolve` finds."""
+    kind = criterion_named(name)
+    if not kind.takes_benchmark and benchmark is not None:
+        raise InputError(
+            f"The criterion {name!r} takes no benchmark. Leave it out, or choose the criterion "
+            f"{BenchmarkLead.name!r}."
+        )
+    lottery, decision = resolve(problem, benchmark) if kind.takes_benchmark else (None, None)
+    return kind(lottery), decision
 
 
 def resolve(problem: Problem, benchmark: Any) -> tuple[Lottery, Array | None]:

@@ -1,11 +1,10 @@
-"""The one way in to the solvers: check the request, run a solver, and check its answer."""
+"""The one way in to the solvers: check the request, run a solver, and check its claim."""
 
 import inspect
 import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,16 +14,17 @@ from rvm.checks import Array, choice, number, positive, whole
 from rvm.decisions.portfolio import Portfolio
 from rvm.decisions.problem import Problem
 from rvm.errors import DomainWarning, InputError, SolverError
-from rvm.preferences.criteria import CRITERIA, Criterion
+from rvm.preferences.criteria import Criterion, ExpectedUtility, criterion_named
 from rvm.preferences.evaluation import score, warn_beyond_domain
 from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers import milp, search
-from rvm.solvers.benchmark import resolve
+from rvm.solvers.benchmark import criterion_for
 from rvm.solvers.milp import heuristic
-from rvm.solvers.monitor import Answer, Monitor
+from rvm.solvers.monitor import Claim, Monitor
 from rvm.solvers.result import Result
+from rvm.solvers.threads import one_blas_thread
 
-METHODS: dict[str, Callable[..., Answer]] = {
+METHODS: dict[str, Callable[..., Claim]] = {
     "global": search.run,
     "milp": milp.run,
     "heuristic": heuristic.run,
@@ -86,9 +86,13 @@ def solve(
         ('optimal', 0.643)
     """
     _check_request(problem, utilities, choice(method, "method", METHODS), options)
-    _check_criterion(choice(criterion, "criterion", CRITERIA), method, benchmark)
-    lottery, imitation = resolve(problem, benchmark) if criterion == "benchmark" else (None, None)
-    aim = Criterion(criterion, lottery)
+    if criterion_named(criterion) is not ExpectedUtility and method != "global":
+        raise InputError(
+            f"The method {method!r} has only the paper's criterion, {ExpectedUtility.name!r}. For "
+            f"{criterion!r}, use the method 'global'."
+        )
+    aim, imitation = criterion_for(problem, criterion, benchmark)
+    aim.check(utilities.table)
     smallest_gap = SMALLEST_GAP_IN_MONEY * utilities.table.width if aim.in_money else SMALLEST_GAP
     monitor = Monitor(
         max(number(gap, "gap", low=0), smallest_gap),
@@ -103,25 +107,16 @@ def solve(
         _warn_of_sliver(problem.returns.to_numpy(), utilities)
     if aim.benchmark:
         warn_beyond_domain(aim.benchmark.outcomes, utilities, 2, "outcomes of the benchmark")
-    if aim.name != "utility":
+    if method == "global":
         options["criterion"] = aim
-    # More threads would round sums differently, and lead the search elsewhere on another machine.
-    with _thread_pools().limit(limits=1, user_api="blas"), monitor.watching(progress):
+    with one_blas_thread(), monitor.watching(progress):
         scaled = problem.scaled if method == "global" else problem.tabulated()
         start = None if start is None else start / problem.units
-        answer = METHODS[method](scaled, utilities, monitor, start, **options)
-        answer = replace(answer, x=problem.unscale(answer.x))
-        result = _checked(answer, problem, utilities, aim, method, monitor)
+        claim = METHODS[method](scaled, utilities, monitor, start, **options)
+        claim = replace(claim, x=problem.unscale(claim.x))
+        result = _checked(claim, problem, utilities, aim, method, monitor)
     warn_beyond_domain(result.worst_case.outcomes, utilities, stacklevel=2)
     return result
-
-
-@cache
-def _thread_pools() -> Any:
-    """Find the libraries for linear algebra, which is too slow to do at every call."""
-    from threadpoolctl import ThreadpoolController  # Importing rvm does not need it.
-
-    return ThreadpoolController()
 
 
 def _check_request(problem: Any, utilities: Any, method: str, options: dict[str, Any]) -> None:
@@ -142,7 +137,7 @@ def _check_request(problem: Any, utilities: Any, method: str, options: dict[str,
         if unknown[0] in ("samples", "sampling", "seed"):
             remedy = "To sample, pass utilities.sample(n, sampling, seed=seed) as the set."
         raise InputError(f"The method {method!r} has no option {unknown[0]!r}. {remedy}")
-    if method != "global" and utilities.shape != "any":
+    if method != "global" and not utilities.table.shape.free:
         raise InputError(
             f"The method {method!r} solves a sampled problem, which cannot have the shape "
             f"{utilities.shape!r}. Use the method 'global'."
@@ -151,19 +146,6 @@ def _check_request(problem: Any, utilities: Any, method: str, options: dict[str,
         raise InputError(
             f"The method {method!r} solves a sampled problem. Pass utilities.sample(n), "
             "or use the method 'global'."
-        )
-
-
-def _check_criterion(name: str, method: str, benchmark: Any) -> None:
-    if name != "utility" and method != "global":
-        raise InputError(
-            f"The method {method!r} has only the paper's criterion, 'utility'. For {name!r}, use "
-            "the method 'global'."
-        )
-    if name != "benchmark" and benchmark is not None:
-        raise InputError(
-            f"The criterion {name!r} takes no benchmark. Leave it out, or choose the criterion "
-            "'benchmark'."
         )
 
 
@@ -181,7 +163,7 @@ def _warn_of_sliver(returns: Array, utilities: UtilitySet) -> None:
 
 
 def _checked(
-    answer: Answer,
+    claim: Claim,
     problem: Problem,
     utilities: UtilitySet,
     criterion: Criterion,
@@ -189,7 +171,7 @@ def _checked(
     monitor: Monitor,
 ) -> Result:
     """Score the decision afresh, and believe no claim that the score contradicts."""
-    x = np.where(problem.integer, answer.x.round(), answer.x).clip(problem.lower, problem.upper)
+    x = np.where(problem.integer, claim.x.round(), claim.x).clip(problem.lower, problem.upper)
     x += 0.0  # turns −0 into 0
     if (breach := problem.violation(x)) > 1e-6:
         raise SolverError(
@@ -199,30 +181,28 @@ def _checked(
     outcomes = problem.outcomes(x)
     worst = score(outcomes, problem.probabilities, utilities)
     value, member = worst.value, worst.utility
-    if criterion.name != "utility":
+    if type(criterion) is not ExpectedUtility:
         value, reply = criterion.value(utilities.table, outcomes, problem.probabilities)
         member = reply.utility
-    if criterion.benchmark and abs(value) < 1e-13:
-        value = 0.0  # The benchmark itself must not seem to trail by a rounding error.
     exact = value
     if utilities.samples:
         exact = criterion.value(utilities.unsampled.table, outcomes, problem.probabilities)[0]
 
-    bound, status, gap = answer.bound, answer.status, math.inf
-    unit, most = (utilities.table.width, utilities.domain[1]) if criterion.in_money else (1.0, 1.0)
+    bound, status, gap = claim.bound, claim.status, math.inf
+    unit = utilities.table.width if criterion.in_money else 1.0
     if bound is not None:
         if bound < value - 1e-6 * unit:
             raise SolverError(
                 f"The solver's bound {bound:.7f} is below the value {value:.7f} of its own "
                 "decision. Rescale the model, or try another method."
             )
-        bound = float(max(min(bound, most), value))
+        bound = float(max(min(bound, criterion.levels(utilities.table)[1]), value))
         gap = bound - value
     if gap <= monitor.gap + 1e-9 * unit:
         status = "optimal"
     elif status == "optimal":
         status = "feasible"
-    monitor.record(answer.nodes, value, math.nan if bound is None else bound)
+    monitor.record(claim.nodes, value, math.nan if bound is None else bound)
     proof = "no bound" if bound is None else f"a gap of {gap:.1e}"
     return Result(
         x=pd.Series(x[: len(problem.names)], problem.names, name="x"),
@@ -230,9 +210,9 @@ def _checked(
         value=value,
         bound=bound,
         status=status,
-        message=f"{MESSAGES[status].format(gap=gap, proof=proof)} {answer.note}".strip(),
+        message=f"{MESSAGES[status].format(gap=gap, proof=proof)} {claim.note}".strip(),
         method=method,
-        nodes=int(answer.nodes),
+        nodes=int(claim.nodes),
         seconds=monitor.seconds,
         worst_case=worst,
         exact_value=exact,

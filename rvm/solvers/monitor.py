@@ -1,4 +1,4 @@
-"""What every solver shares while it runs: the stopping rules, progress, and its answer."""
+"""What every solver shares while it runs: the stopping rules, progress, and its claim."""
 
 import math
 import signal
@@ -13,7 +13,7 @@ from rvm.progress import progress_bar
 
 
 @dataclass(frozen=True)
-class Answer:
+class Claim:
     """What a solver hands to ``solve``, which scores and checks it.
 
     Attributes:
@@ -29,6 +29,9 @@ class Answer:
     status: str
     nodes: int = 0
     note: str = ""
+
+
+Answer = Claim  # OLD
 
 
 @dataclass

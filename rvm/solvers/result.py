@@ -8,15 +8,9 @@ from typing import Any
 import pandas as pd
 
 from rvm.preferences.conditions import Lottery
+from rvm.preferences.criteria import criterion_named
 from rvm.preferences.evaluation import WorstCase, certainty_equivalent_range
 from rvm.preferences.utilities import Utility
-
-MEANINGS = {
-    "utility": "The value is the least expected utility over the set.",
-    "benchmark": "The value is the least lead in expected utility over the benchmark: {verdict}.",
-    "certainty-equivalent": "The value is the least certainty equivalent over the set: to every "
-    "member, the decision is worth at least that much for sure.",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,9 +31,8 @@ class Result:
         worst_case: The least expected utility of `x`, whatever the criterion.
         exact_value: The value of `x` over the unsampled set.
         history: The best value and bound as the solve went on, with `seconds` and `nodes`.
-        criterion: ``"utility"``, ``"benchmark"`` or ``"certainty-equivalent"``. It gives the unit
-            of the values, the bound and the gap.
-        benchmark: The lottery that `x` was compared with, under the criterion ``"benchmark"``.
+        criterion: The name of the criterion, which gives the unit of the values, bound and gap.
+        benchmark: The lottery that `x` was compared with, if the criterion takes one.
         worst_utility: The member of the set for which `x` is worth only `value`.
     """
 
@@ -97,11 +90,9 @@ class Result:
             "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
             for rows in (list(facts.items()), chosen)
         ]
-        dominates = self.value >= -1e-9
-        verdict = "every member likes the decision at least as well"
-        meaning = MEANINGS[self.criterion].format(
-            verdict=verdict if dominates else "some member prefers the benchmark"
-        )
+        criterion = criterion_named(self.criterion)(self.benchmark)
+        verdict = criterion.verdict(self.value).format(benchmark="the benchmark")
+        meaning = f"{criterion.meaning} {verdict}"
         return "\n\n".join([f"{self.message}\n{fill(meaning, 80)}", *blocks]).rstrip()
 
     def to_dict(self) -> dict[str, Any]:

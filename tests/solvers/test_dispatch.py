@@ -6,7 +6,7 @@ import pytest
 
 import rvm
 from rvm.solvers import dispatch
-from rvm.solvers.monitor import Answer
+from rvm.solvers.monitor import Claim
 from rvm.solvers.search.boxes import Boxes
 
 PROBLEM, UTILITIES, OPTIMUM = rvm.Portfolio(rvm.paper_returns()), rvm.paper_utility_set(), 0.643101
@@ -53,8 +53,8 @@ def test_a_sampled_result_reports_its_unsampled_value_too():
 
 def test_a_solver_is_not_believed(monkeypatch):
     def claim(x, bound):
-        answer = Answer(np.array(x), bound, "optimal")
-        monkeypatch.setitem(dispatch.METHODS, "global", lambda *_: answer)
+        answer = Claim(np.array(x), bound, "optimal")
+        monkeypatch.setitem(dispatch.METHODS, "global", lambda *_, **__: answer)
         return rvm.solve(PROBLEM, UTILITIES)
 
     assert claim([1 / 8] * 8, 0.7).status == "feasible"

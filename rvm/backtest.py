@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import sparse
 
 from rvm.checks import choice, whole
-from rvm.decisions.constraints import Constraint, MaxAssets, MinPosition, Turnover
 from rvm.decisions.portfolio import Portfolio
+from rvm.decisions.portfolio_model import Constraint
 from rvm.errors import DomainWarning, InputError, SolverError
 from rvm.preferences.criteria import CRITERIA
 from rvm.preferences.utility_set import UtilitySet
@@ -63,8 +63,8 @@ def walk_forward(
 
     The rivals are the optimum for the reference utility alone, minimum variance and equal weights.
     Weights are restored each period, at no cost. Equal weights ignore the constraints, and minimum
-    variance ignores ``MaxAssets`` and ``MinPosition``. All ignore ``Turnover``, since today's
-    holdings say nothing about a past date.
+    variance ignores the rows with integer variables, such as those of ``MaxAssets`` and
+    ``MinPosition``. All ignore ``Turnover``, since today's holdings say nothing about a past date.
 
     Args:
         returns: Fractions, periods by assets, oldest first.
@@ -94,7 +94,7 @@ def walk_forward(
         and not returns.index.is_monotonic_increasing
     ):
         raise InputError("The periods must run from the oldest. Use returns.sort_index().")
-    kept = [limit for limit in whole_table.constraints if not isinstance(limit, Turnover)]
+    kept = [limit for limit in whole_table.constraints if limit.applies_to_past]
     if criterion is None:
         criterion = "utility" if preferences is None else "certainty-equivalent"
     if choice(criterion, "criterion", CRITERIA) == "benchmark":
@@ -161,14 +161,15 @@ def _choose(
 
 
 def minimum_variance(portfolio: Portfolio) -> pd.Series:
-    """Return the weights of least variance, under all constraints but those that need integers."""
-    linear = [c for c in portfolio.constraints if not isinstance(c, MaxAssets | MinPosition)]
-    problem = Portfolio(portfolio.returns, linear, portfolio.probabilities)
-    centred = problem.slopes - problem.probabilities @ problem.slopes
+    """Return the weights of least variance, under the rows that hold no integer variable."""
+    problem = portfolio.scaled  # Its weights keep their unit.
+    continuous = np.flatnonzero(~problem.integer)
+    rows = np.flatnonzero(abs(problem.rows) @ problem.integer == 0)
+    centred = (problem.slopes - problem.probabilities @ problem.slopes)[:, continuous]
     covariance = centred.T @ (problem.probabilities[:, None] * centred)
     scaled = covariance / (covariance.diagonal().max() or 1.0)  # Daily variances are tiny.
     hessian = sparse.csc_array(np.tril(scaled) + 1e-9 * np.eye(len(scaled)))
-    highs = problem.highs()
+    highs = problem.region.part(rows, continuous).highs()
     highs.setOptionValue("qp_iteration_limit", 1_000_000)
     highs.passHessian(
         len(scaled),

@@ -1,15 +1,18 @@
-"""The constraints that investors ask for, and the linear model that they make."""
+"""The constraints that investors ask for. Each has its rows, its wording and its diagnosis."""
 
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pulp
 
-from rvm.checks import number, positive, whole
+from rvm.checks import Array, number, positive, whole
+from rvm.decisions.conflicts import ROUNDING, best_weights, position_reasons, written_sum
+from rvm.decisions.portfolio_model import Constraint, PortfolioModel
+from rvm.decisions.portfolio_model import weight_bounds as weight_bounds
 from rvm.decisions.problem import by_label, check_labels
 from rvm.errors import DataWarning, InputError
 
@@ -17,7 +20,7 @@ ByAsset = Mapping[Any, float] | pd.Series
 
 
 @dataclass(frozen=True, eq=False)
-class Bounds:
+class Bounds(Constraint):
     """Keep each weight between two limits. A negative lower limit allows short sales.
 
     A portfolio with no ``Bounds`` is long only. With several, all of them hold.
@@ -40,12 +43,55 @@ class Bounds:
             elif limit is not None or side == "lower":
                 number(limit, f"The {side} bound")
         cap = max(_values(self.upper), default=0)
-        if cap > 1 and min(_values(self.lower), default=0) >= 0:
+        if cap > 1 and not self._allows_short_sales:
             warnings.warn(_in_per_cent("An upper bound", cap), DataWarning, stacklevel=3)
+
+    def rows(self, model: PortfolioModel) -> Iterator[Any]:
+        # The model's variables have these bounds already, unless another constraint is calling.
+        lower, upper = self._bounds(model.weights.index)
+        for index in np.flatnonzero(lower > model.lower):
+            yield model.weights.iloc[index] >= lower[index]
+        for index in np.flatnonzero(upper < model.upper):
+            yield model.weights.iloc[index] <= upper[index]
+
+    def label(self) -> str:
+        return "the bounds on the weights"
+
+    def sentences(self) -> Iterator[str]:
+        for side, limit, idle in [("At least", self.lower, 0), ("At most", self.upper, None)]:
+            by_asset: Mapping = limit if isinstance(limit, Mapping) else {"each asset": limit}
+            for asset, weight in by_asset.items():
+                if side == "At least" and weight < 0:
+                    yield f"Up to {_share(-weight)} may be sold short in {asset}."
+                elif weight != idle:
+                    yield f"{side} {_share(weight)} in {asset}."
+
+    @property
+    def _allows_short_sales(self) -> bool:
+        return min(_values(self.lower), default=0) < 0
+
+    def _bounds(self, assets: pd.Index) -> tuple[Array, Array]:
+        def spread(limit: Any, side: str, default: float) -> Array:
+            if isinstance(limit, Mapping):
+                return by_label(limit, assets, f"{side} bounds", default).to_numpy(dtype=float)
+            return np.full(len(assets), default if limit is None else float(limit))
+
+        return spread(self.lower, "lower", 0.0), spread(self.upper, "upper", np.inf)
+
+    def _doubts(self, model: PortfolioModel) -> Iterator[str]:
+        cap = max(_values(self.upper), default=0)
+        if self._allows_short_sales and cap > max(1 + _most_short(model), 5):  # or else said above
+            yield _in_per_cent("An upper bound", cap)
+
+    def _reasons(self, conflict: PortfolioModel) -> Iterator[str]:
+        for asset in conflict.weights.index[conflict.lower > conflict.upper]:
+            low, high = conflict.lower[asset], conflict.upper[asset]
+            yield f"The lower bound of {asset!r} is above its upper bound: {low:g} > {high:g}"
+        yield from _budget_reasons(conflict)
 
 
 @dataclass(frozen=True)
-class GroupLimit:
+class GroupLimit(Constraint):
     """Keep the total weight of some assets between two limits, either of which may be ``None``."""
 
     assets: Sequence[Hashable]
@@ -62,9 +108,77 @@ class GroupLimit:
         if self.upper is not None:
             number(self.upper, "A group's upper limit", low)
 
+    def rows(self, model: PortfolioModel) -> Iterator[Any]:
+        members, assets = pd.Index(list(self.assets)), model.weights.index
+        check_labels(members, assets, "group")
+        total = pulp.lpSum(model.weights.iloc[assets.get_indexer(members)])
+        if self.lower is not None:
+            yield total >= self.lower
+        if self.upper is not None:
+            yield total <= self.upper
+
+    def label(self) -> str:
+        return f"the limit on the group {self._members}"
+
+    def sentences(self) -> Iterator[str]:
+        assets = ", ".join(map(str, self.assets))
+        for side, weight in [("At least", self.lower), ("At most", self.upper)]:
+            if weight is not None:
+                yield f"{side} {_share(weight)} in these together: {assets}."
+
+    def _doubts(self, model: PortfolioModel) -> Iterator[str]:
+        if self.upper is not None and self.upper > 1 + _most_short(model):
+            yield _in_per_cent("A group's upper limit", self.upper)
+
+    def _reasons(self, conflict: PortfolioModel) -> Iterator[str]:
+        """Find the most and the least that the group can hold under the other constraints."""
+        yield from _budget_reasons(conflict)
+        inside = conflict.weights.index.isin(self.assets)
+        others = [c for c in conflict.constraints if c is not self]
+        for sign, limit, words in [(1, self.lower, "at most"), (-1, self.upper, "at least")]:
+            weights = best_weights(conflict, others, sign * inside.astype(float))
+            if limit is None or weights is None or sign * (limit - weights[inside].sum()) <= 0:
+                continue
+            total = f"{written_sum(weights[inside])} {'<' if sign > 0 else '>'} {limit:g}"
+            yield f"The group {self._members} otherwise holds {words} {total}"
+
+    @property
+    def _members(self) -> str:
+        return f"({', '.join(map(str, self.assets[:4]))}{', …' if self.assets[4:] else ''})"
+
+
+class _OnPositions(Constraint):
+    """``MaxAssets`` and ``MinPosition`` share binaries, so the last one writes the rows of all."""
+
+    def rows(self, model: PortfolioModel) -> Iterator[Any]:
+        alike = [c for c in model.constraints if isinstance(c, _OnPositions)]
+        count, size = self._strictest(model)
+        if (self in alike and self is not alike[-1]) or (count == len(model.weights) and not size):
+            return
+        lower, held = model.lower.to_numpy(), []
+        most = np.minimum(model.upper, 1 - lower.sum() + lower)  # The budget caps each weight too.
+        for weight, low, high in zip(model.weights, lower, most, strict=True):
+            long = model.variable(0, 1, integer=True)
+            short = model.variable(0, 1, integer=True) if low < 0 else 0
+            yield weight <= high * long - size * short
+            yield weight >= size * long + low * short
+            if low < 0:
+                yield long + short <= 1
+            held.append(long + short)
+        yield pulp.lpSum(held) <= count
+
+    def _reasons(self, conflict: PortfolioModel) -> Iterator[str]:
+        return position_reasons(conflict, *self._strictest(conflict))
+
+    def _strictest(self, model: PortfolioModel) -> tuple[int, float]:
+        """Return the most assets that may be held, and the least size of a position."""
+        limits = [self, *model.constraints]
+        count = min([len(model.weights), *(c.count for c in limits if isinstance(c, MaxAssets))])
+        return count, max([0.0, *(c.size for c in limits if isinstance(c, MinPosition))])
+
 
 @dataclass(frozen=True)
-class MaxAssets:
+class MaxAssets(_OnPositions):
     """Hold at most `count` assets, long or short."""
 
     count: int
@@ -72,9 +186,15 @@ class MaxAssets:
     def __post_init__(self) -> None:
         object.__setattr__(self, "count", whole(self.count, "The maximum number of assets"))
 
+    def label(self) -> str:
+        return f"the limit of {self.count} asset{'s' * (self.count > 1)}"
+
+    def sentences(self) -> Iterator[str]:
+        yield f"At most {self.count} of the assets."
+
 
 @dataclass(frozen=True)
-class MinPosition:
+class MinPosition(_OnPositions):
     """Hold either none of an asset or at least `size` of it, long or short."""
 
     size: float
@@ -82,9 +202,15 @@ class MinPosition:
     def __post_init__(self) -> None:
         positive(self.size, "The minimum position")
 
+    def label(self) -> str:
+        return f"the minimum position of {self.size:g}"
+
+    def sentences(self) -> Iterator[str]:
+        yield f"At least {_share(self.size)} in any asset that is held."
+
 
 @dataclass(frozen=True, eq=False)
-class Turnover:
+class Turnover(Constraint):
     """Limit purchases plus sales: Σ_i abs(x_i − holdings_i) ≤ limit.
 
     Moving a tenth of the wealth from one asset to another is a turnover of 0.2.
@@ -96,50 +222,80 @@ class Turnover:
 
     holdings: ByAsset
     limit: float
+    applies_to_past = False  # Today's holdings say nothing about a past date.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "holdings", _by_asset(self.holdings, "holdings"))
         number(self.limit, "The turnover limit", 0)
 
+    def rows(self, model: PortfolioModel) -> Iterator[Any]:
+        trades = [model.variable(0, self.limit) for _ in model.weights]
+        for weight, holding, trade in zip(model.weights, self._held(model), trades, strict=True):
+            yield trade >= weight - holding
+            yield trade >= holding - weight
+        yield pulp.lpSum(trades) <= self.limit
 
-Constraint = Bounds | GroupLimit | MaxAssets | MinPosition | Turnover
+    def label(self) -> str:
+        return f"the turnover limit of {self.limit:g}"
+
+    def sentences(self) -> Iterator[str]:
+        held = ", ".join(f"{asset} {_share(weight)}" for asset, weight in self.holdings.items())
+        yield f"Purchases plus sales of at most {_share(self.limit)}, starting from {held}."
+
+    def _doubts(self, model: PortfolioModel) -> Iterator[str]:
+        if self.limit > max(self._most_traded(model), 2) + 1e-9:
+            yield _in_per_cent("A turnover limit", self.limit)
+
+    def _reasons(self, conflict: PortfolioModel) -> Iterator[str]:
+        """Find the least trade that meets the other constraints."""
+        holdings, unlimited = self._held(conflict), replace(self, limit=self._most_traded(conflict))
+        others = [c for c in conflict.constraints if c is not self]
+        # Listed first, its trades are the variables that follow the weights.
+        trades = np.repeat([0.0, -1.0], len(holdings))
+        if (weights := best_weights(conflict, [unlimited, *others], trades)) is not None:
+            change = (weights - holdings).round(9)
+            bought, sold = change[change > 0].sum(), abs(change[change < 0].sum())
+            yield (
+                f"From holdings that sum to {holdings.sum():g}, the least trade is "
+                f"{bought:g} bought + {sold:g} sold = {bought + sold:g} > {self.limit:g}"
+            )
+
+    def _held(self, model: PortfolioModel) -> Array:
+        return by_label(self.holdings, model.weights.index, "holdings", 0.0).to_numpy(dtype=float)
+
+    def _most_traded(self, model: PortfolioModel) -> float:
+        return float(abs(self._held(model)).sum() + 1 + 2 * _most_short(model))
 
 
-def weight_bounds(assets: pd.Index, constraints: Sequence[Constraint]) -> pd.DataFrame:
-    """Return the ``lower`` and ``upper`` limit of each asset under all the ``Bounds``."""
-
-    def spread(limit: Any, side: str, default: float) -> pd.Series:
-        if isinstance(limit, Mapping):
-            return by_label(limit, assets, f"{side} bounds", default).astype(float)
-        return pd.Series(default if limit is None else float(limit), assets)
-
-    bounds = [c for c in constraints if isinstance(c, Bounds)] or [Bounds()]
-    lower = np.max([spread(b.lower, "lower", 0.0) for b in bounds], axis=0)
-    upper = np.min([spread(b.upper, "upper", np.inf) for b in bounds], axis=0)
-    return pd.DataFrame({"lower": lower, "upper": upper}, assets)
+def sentences(constraints: Sequence[Constraint]) -> list[str]:
+    """Put all the limits on a portfolio in words, the ban on short sales among them."""
+    short = any(isinstance(c, Bounds) and c._allows_short_sales for c in constraints)
+    found = [] if short else ["Nothing is borrowed or sold short."]
+    for said in (constraint.sentences() for constraint in constraints):
+        found += [said] if isinstance(said, str) else said
+    return list(dict.fromkeys(found))
 
 
-def holding_limits(assets: pd.Index, constraints: Sequence[Constraint]) -> tuple[int, float]:
-    """Return the most assets that may be held, and the least size of a position."""
-    count = min([len(assets), *(c.count for c in constraints if isinstance(c, MaxAssets))])
-    size = max([0.0, *(c.size for c in constraints if isinstance(c, MinPosition))])
-    return count, size
+def _budget_reasons(conflict: PortfolioModel) -> Iterator[str]:
+    """Add up the limits of single assets and of groups that do not overlap."""
+    groups = [c for c in conflict.constraints if isinstance(c, GroupLimit)]
+    for side, sign, words in [("upper", -1, "at most"), ("lower", 1, "at least")]:
+        limited = [group for group in groups if getattr(group, side) is not None]
+        members = pd.Index([asset for group in limited for asset in group.assets])
+        if members.is_unique:
+            outside = getattr(conflict, side)[~conflict.weights.index.isin(members)]
+            terms = [*(getattr(group, side) for group in limited), *outside]
+            if sign * (sum(terms) - 1) > ROUNDING:
+                total = written_sum(terms, groups=len(limited))
+                yield f"The weights sum to {words} {total} {'>' if sign > 0 else '<'} 1"
 
 
-def idle_limits(assets: pd.Index, constraints: Sequence[Constraint]) -> Iterator[str]:
-    """Name the limits that lie beyond every portfolio, and so were probably meant in per cent."""
-    short = -weight_bounds(assets, constraints)["lower"].clip(upper=0).sum()
-    for constraint in constraints:
-        if isinstance(constraint, GroupLimit) and (constraint.upper or 0) > 1 + short:
-            yield _in_per_cent("A group's upper limit", constraint.upper or 0)
-        elif isinstance(constraint, Turnover):
-            held = sum(map(abs, _values(constraint.holdings)))
-            if constraint.limit > max(held + 1 + 2 * short, 2) + 1e-9:
-                yield _in_per_cent("A turnover limit", constraint.limit)
-        elif isinstance(constraint, Bounds):  # Without short sales, it has given its own warning.
-            cap = max(_values(constraint.upper), default=0)
-            if cap > max(1 + short, 5) and min(_values(constraint.lower), default=0) < 0:
-                yield _in_per_cent("An upper bound", cap)
+def _most_short(model: PortfolioModel) -> float:
+    return float(-model.lower.clip(upper=0).sum())
+
+
+def _share(fraction: float) -> str:
+    return f"{100 * fraction:.4g}%".replace("-", "−")
 
 
 def _in_per_cent(what: str, limit: float) -> str:
@@ -154,56 +310,6 @@ def _values(limit: Any) -> list[float]:
     if isinstance(limit, Mapping):
         return list(limit.values())
     return [] if limit is None else [float(limit)]
-
-
-def portfolio_model(
-    assets: pd.Index, constraints: Sequence[Constraint]
-) -> tuple[pulp.LpProblem, list[pulp.LpVariable]]:
-    """Return the budget and the constraints as a PuLP model, and its variables, weights first."""
-    model = pulp.LpProblem("portfolio")
-    variables: list[pulp.LpVariable] = []
-
-    def variable(low: float, high: float, kind: str = pulp.LpContinuous) -> pulp.LpVariable:
-        # Named by position, since labels such as BRK-B and BRK B would collide in PuLP.
-        name = f"x{len(variables)}"
-        variables.append(model.add_variable(name, low, None if high == np.inf else high, kind))
-        return variables[-1]
-
-    lower, upper = weight_bounds(assets, constraints).to_numpy().T
-    weights = [variable(low, high) for low, high in zip(lower, upper, strict=True)]
-    model += pulp.lpSum(weights) == 1
-
-    for constraint in constraints:
-        if isinstance(constraint, GroupLimit):
-            members = pd.Index(list(constraint.assets))
-            check_labels(members, assets, "group")
-            total = pulp.lpSum(weights[i] for i in assets.get_indexer(members))
-            if constraint.lower is not None:
-                model += total >= constraint.lower
-            if constraint.upper is not None:
-                model += total <= constraint.upper
-        elif isinstance(constraint, Turnover):
-            holdings = by_label(constraint.holdings, assets, "holdings", 0.0)
-            trades = [variable(0, constraint.limit) for _ in weights]
-            for weight, holding, trade in zip(weights, holdings, trades, strict=True):
-                model += trade >= weight - holding
-                model += trade >= holding - weight
-            model += pulp.lpSum(trades) <= constraint.limit
-
-    count, size = holding_limits(assets, constraints)
-    if count < len(assets) or size > 0:
-        most = np.minimum(upper, 1 - lower.sum() + lower)  # the budget caps each weight too
-        held = []
-        for weight, low, high in zip(weights, lower, most, strict=True):
-            long = variable(0, 1, pulp.LpInteger)
-            short = variable(0, 1, pulp.LpInteger) if low < 0 else 0
-            model += weight <= high * long - size * short
-            model += weight >= size * long + low * short
-            if low < 0:
-                model += long + short <= 1
-            held.append(long + short)
-        model += pulp.lpSum(held) <= count
-    return model, variables
 
 
 def _by_asset(values: Any, what: str) -> dict[Hashable, float]:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from rvm.checks import Array
 from rvm.errors import SolverError
-from rvm.lp import maximise, quiet_highs
+from rvm.lp import Indices, maximise, quiet_highs
 
 INFINITE = 1e20  # Solvers take a bound of this size for none.
 
@@ -36,6 +36,18 @@ class Polyhedron:
             for kind in ("primal", "dual", "mip"):
                 highs.setOptionValue(f"{kind}_feasibility_tolerance", tolerance)
         return highs
+
+    def part(self, rows: Indices, columns: Indices) -> "Polyhedron":
+        """Return some rows in some variables. Bounds of integer variables are rounded inwards."""
+        lower, upper, integer = self.lower[columns], self.upper[columns], self.integer[columns]
+        return Polyhedron(
+            self.rows[rows][:, columns],
+            self.row_lower[rows],
+            self.row_upper[rows],
+            np.where(integer, np.ceil(lower - 1e-9), lower),
+            np.where(integer, np.floor(upper + 1e-9), upper),
+            integer,
+        )
 
     def point(self, seconds: float, tolerance: float = 1e-9) -> Array | None:
         """Return some x in the set, or ``None`` if it is empty."""

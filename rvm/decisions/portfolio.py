@@ -2,19 +2,22 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rvm import limits
-from rvm.checks import scenario_probabilities
+from rvm.checks import Array, scenario_probabilities
 from rvm.decisions.conflicts import explain
-from rvm.decisions.constraints import Constraint, idle_limits, portfolio_model
+from rvm.decisions.portfolio_model import Constraint, PortfolioModel
 from rvm.decisions.problem import Problem, check_size
-from rvm.decisions.pulp_arrays import polyhedron
+from rvm.decisions.scaling import variable_units
 from rvm.errors import DataError, DataWarning, InfeasibleError, InputError
 from rvm.guards import RAISED, TIME_WORDS, doubts
+
+MODEST = 1e3  # Numbers within this factor of 1 need no scaling.
 
 
 class Portfolio(Problem):
@@ -23,8 +26,8 @@ class Portfolio(Problem):
     Args:
         returns: Fractions (0.05 for 5%), with a row for each scenario and a column for each
             asset: a pandas or Polars frame, or an array.
-        constraints: Any of ``Bounds``, ``GroupLimit``, ``MaxAssets``, ``MinPosition`` and
-            ``Turnover``. Without ``Bounds`` there are no short sales.
+        constraints: Any of ``Bounds``, ``GroupLimit``, ``MaxAssets``, ``MinPosition``,
+            ``Turnover`` and your own ``Constraint``. Without ``Bounds`` there are no short sales.
         probabilities: A list, or a dict or Series by scenario label. Equal by default.
 
     Raises:
@@ -57,32 +60,44 @@ class Portfolio(Problem):
             if not isinstance(constraint, Constraint):
                 raise InputError(
                     f"{constraint!r} is not a constraint. Use Bounds, GroupLimit, MaxAssets, "
-                    "MinPosition or Turnover, and pass probabilities by keyword."
+                    "MinPosition, Turnover or an instance of your own subclass of rvm.Constraint, "
+                    "and pass probabilities by keyword."
                 )
         dated = isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex)
         if dated and isinstance(probabilities, Mapping | pd.Series):  # "2020-01" names a month.
             dates = dict(zip(table.index.astype(str), table.index, strict=True))
             probabilities = pd.Series(probabilities).rename(lambda key: dates.get(key, key))
         probabilities = scenario_probabilities(probabilities, table.index)
-        model, variables = portfolio_model(table.columns, constraints)
+        model = PortfolioModel(table.copy(), probabilities.copy(), constraints)
+        arrays = model.arrays()
         raised = table.attrs.get(RAISED, [])
-        for doubt in [*doubts(table), *idle_limits(table.columns, constraints)]:
+        for doubt in [*doubts(table), *(d for c in constraints for d in c._doubts(model))]:
             if doubt not in raised:
                 warnings.warn(doubt, DataWarning, stacklevel=2)
                 table.attrs[RAISED] = raised = [*raised, doubt]
         object.__setattr__(self, "returns", table)
         object.__setattr__(self, "constraints", constraints)
+        auxiliary = len(arrays["lower"]) - table.shape[1]
         try:
             super().__init__(
-                slopes=np.pad(table.to_numpy(), [(0, 0), (0, len(variables) - table.shape[1])]),
+                slopes=np.pad(table.to_numpy(), [(0, 0), (0, auxiliary)]),
                 intercepts=np.ones(len(table)),
                 probabilities=probabilities,
                 names=table.columns,
                 scenarios=table.index,
-                **polyhedron(model, variables),
+                **arrays,
             )
         except InfeasibleError:
-            raise InfeasibleError(explain(table.columns, constraints)) from None
+            raise InfeasibleError(explain(model)) from None
+
+    @cached_property
+    def _units(self) -> Array | None:
+        """Weights are of size 1 already, and so are the rows of all but a user's constraints."""
+        auxiliary = np.maximum(abs(self.lower), abs(self.upper))[len(self.names) :]
+        sizes = np.append(auxiliary, abs(self.rows).max(axis=1).toarray())
+        if (abs(np.log(sizes[sizes > 0])) <= np.log(MODEST)).all():
+            return None
+        return np.append(np.ones(len(self.names)), variable_units(self.region)[len(self.names) :])
 
 
 def _checked_returns(returns: Any) -> pd.DataFrame:

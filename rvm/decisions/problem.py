@@ -257,8 +257,11 @@ class Problem:
     @cached_property
     def units(self) -> Array:
         """The unit in which solvers count each variable. Results are in the model's own."""
-        if type(self) is not Problem:  # A portfolio's weights are of size 1 already.
-            return np.ones(self.lower.size)
+        return np.ones(self.lower.size) if self._units is None else self._units
+
+    @cached_property
+    def _units(self) -> Array | None:
+        """The units, or ``None`` if the problem is well scaled as it stands."""
         return scaling.variable_units(self.region)
 
     @cached_property
@@ -267,7 +270,7 @@ class Problem:
 
         :meta private:
         """
-        if type(self) is not Problem:
+        if self._units is None:
             return self
         region, slopes = scaling.rescale(self.region, self.units), self.slopes * self.units
         arrays = {field.name: getattr(region, field.name) for field in fields(region)}

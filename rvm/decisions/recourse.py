@@ -96,7 +96,7 @@ class Stages:
         self.row_owners = np.full(entries.shape[0], SHARED)
         np.maximum.at(self.row_owners, entries.row, self.owners[entries.col])
         rows = np.flatnonzero(self.row_owners == SHARED)
-        self.first = _part(region, rows, shared)
+        self.first = region.part(rows, shared)
         self.has_recourse = len(shared) < len(self.owners)
         self.integer_recourse = bool(region.integer[self.owners != SHARED].any())
 
@@ -177,7 +177,7 @@ class Stages:
         return _Programs(
             rows,
             columns,
-            _part(region, rows, columns),
+            region.part(rows, columns),
             region.rows[rows][:, self.shared],
             self.gains[columns] / sizes[self.owners[columns]],
             sizes[self.row_owners[rows]],
@@ -290,16 +290,3 @@ class _Programs:
         highs.changeRowsBounds(len(numbers), numbers, *limits)  # type: ignore[attr-defined]
         highs.run()
         return bool(highs.getModelStatus() == lp.OPTIMAL)
-
-
-def _part(region: Polyhedron, rows: Indices, columns: Indices) -> Polyhedron:
-    """Return some rows in some variables. The bounds of integer variables are rounded inwards."""
-    lower, upper, integer = region.lower[columns], region.upper[columns], region.integer[columns]
-    return Polyhedron(
-        region.rows[rows][:, columns],
-        region.row_lower[rows],
-        region.row_upper[rows],
-        np.where(integer, np.ceil(lower - 1e-9), lower),
-        np.where(integer, np.floor(upper + 1e-9), upper),
-        integer,
-    )

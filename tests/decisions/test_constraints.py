@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rvm.decisions.constraints import Bounds, GroupLimit, MaxAssets, MinPosition, Turnover
+from rvm.decisions.constraints import (
+    Bounds,
+    GroupLimit,
+    MaxAssets,
+    MinPosition,
+    Turnover,
+    sentences,
+)
 from rvm.decisions.portfolio import Portfolio
 from rvm.errors import InputError
 
@@ -70,3 +77,24 @@ def test_the_model_matches_the_definition(constraints, definition):
 def test_a_bad_constraint_is_refused(make, message):
     with pytest.raises(InputError, match=message):
         Portfolio(RETURNS, [make()])
+
+
+def test_every_limit_has_its_sentence():
+    assert sentences([]) == ["Nothing is borrowed or sold short."]
+    constraints = [
+        Bounds({"A": -0.2, "B": 0.1}, 0.7),
+        GroupLimit(["A", "B"], 0.2, 0.5),
+        MaxAssets(3),
+        MinPosition(0.05),
+        Turnover({"A": 1.0}, 0.4),
+    ]
+    assert sentences(constraints) == [
+        "Up to 20% may be sold short in A.",
+        "At least 10% in B.",
+        "At most 70% in each asset.",
+        "At least 20% in these together: A, B.",
+        "At most 50% in these together: A, B.",
+        "At most 3 of the assets.",
+        "At least 5% in any asset that is held.",
+        "Purchases plus sales of at most 40%, starting from A 100%.",
+    ]

@@ -1,0 +1,123 @@
+"""What a portfolio constraint is, and the PuLP model in which it writes its rows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import pulp
+
+from rvm.checks import Array, number
+from rvm.decisions.pulp_arrays import is_row, key, polyhedron
+from rvm.errors import DataError, InputError
+
+
+class Constraint(ABC):
+    """A limit on a portfolio. To make one of your own, subclass this and write `rows`.
+
+    Attributes:
+        applies_to_past: Whether a walk forward imposes it too.
+    """
+
+    applies_to_past: ClassVar[bool] = True
+
+    @abstractmethod
+    def rows(self, model: "PortfolioModel") -> Iterable[Any]:
+        """Yield linear PuLP constraints, such as ``model.weights["Gold"] <= 0.1``."""
+
+    def label(self) -> str:
+        """Return what a message calls it, as in "No portfolio meets *the turnover limit*"."""
+        return f"the constraint {type(self).__name__}"
+
+    def sentences(self) -> Iterable[str]:
+        """Yield what a report says of it, for someone who reads no mathematics."""
+        yield f"The portfolio meets {self.label()}."
+
+    def _bounds(self, assets: pd.Index) -> tuple[Array, Array] | None:
+        """Return lower and upper bounds on the weights, if it replaces the ban on short sales."""
+        return None
+
+    def _doubts(self, model: "PortfolioModel") -> Iterable[str]:
+        """Yield a warning if it lies beyond every portfolio, as a limit in per cent does."""
+        return ()
+
+    def _reasons(self, conflict: "PortfolioModel") -> Iterable[str]:
+        """Yield arithmetic which shows that it cannot hold together with the others."""
+        return ()
+
+
+class PortfolioModel:
+    """What ``Constraint.rows`` is given: the weights as PuLP variables, and the scenarios.
+
+    Attributes:
+        weights: A Series of variables by asset. They sum to 1.
+        returns: Scenarios by assets. In a walk forward, they are only those of the window.
+        probabilities: An array with one for each scenario.
+        lower: The least weight of each asset under all the ``Bounds``, as a Series.
+        upper: The greatest, which may be infinite.
+    """
+
+    def __init__(
+        self, returns: pd.DataFrame, probabilities: Array, constraints: Sequence[Constraint]
+    ) -> None:
+        self.returns, self.probabilities, self.constraints = returns, probabilities, constraints
+        bounds = weight_bounds(returns.columns, constraints)
+        self.lower, self.upper = bounds["lower"], bounds["upper"]
+        self._pulp = pulp.LpProblem("portfolio")
+        self._variables: dict[tuple[int, str], pulp.LpVariable] = {}
+        weights = [self._variable(low, high) for low, high in bounds.to_numpy()]
+        self.weights = pd.Series(weights, returns.columns, dtype=object)
+        self._pulp += pulp.lpSum(weights) == 1
+        for constraint in constraints:
+            self._add(constraint)
+
+    def variable(self, lower: float, upper: float, integer: bool = False) -> pulp.LpVariable:
+        """Return a new auxiliary variable, between two finite bounds."""
+        lower = number(lower, "A variable's lower bound")
+        return self._variable(lower, number(upper, "A variable's upper bound", lower), integer)
+
+    def arrays(self) -> dict[str, Any]:
+        """Return the arguments of a ``Polyhedron``. The weights and their budget come first.
+
+        :meta private:
+        """
+        return polyhedron(self._pulp, list(self._variables.values()))
+
+    def _variable(self, lower: float, upper: float, integer: bool = False) -> pulp.LpVariable:
+        # Named by position, since labels such as BRK-B and BRK B would collide in PuLP.
+        name, kind = f"x{len(self._variables)}", pulp.LpInteger if integer else pulp.LpContinuous
+        variable = self._pulp.add_variable(name, lower, None if upper == np.inf else upper, kind)
+        self._variables[key(variable)] = variable
+        return variable
+
+    def _add(self, constraint: Constraint) -> None:
+        """Add a constraint's rows, or say what is wrong with them."""
+        method = f"{type(constraint).__name__}.rows"
+        try:
+            written = constraint.rows(self)
+            is_list = isinstance(written, Iterable) and not hasattr(written, "constant")
+            rows = list(written) if is_list else [written]  # PuLP's own objects are iterable too.
+        except KeyError as error:
+            raise DataError(f"{method} asks for an unknown label: {error}.") from error
+        except (TypeError, pulp.PulpError) as error:
+            raise InputError(f"{method} must be linear, with finite numbers: {error}") from error
+        for row in rows:
+            if not is_row(row):
+                raise InputError(
+                    f"{method} gave a {type(row).__name__}, not a PuLP constraint. Yield one "
+                    "comparison at a time, such as weights['A'] - weights['B'] == 0."
+                )
+            for name in (v.name for v in row if key(v) not in self._variables):
+                raise InputError(f"{method} uses {name} of another model. Call model.variable.")
+            if not np.isfinite([row.constant, *row.values()]).all():
+                raise DataError(f"{method} gave a row that holds NaN or infinity. Correct it.")
+            self._pulp += row
+
+
+def weight_bounds(assets: pd.Index, constraints: Sequence[Constraint]) -> pd.DataFrame:
+    """Return the ``lower`` and ``upper`` limit of each asset. By default it is long only."""
+    given = [bounds for constraint in constraints if (bounds := constraint._bounds(assets))]
+    lower = np.max([lower for lower, _ in given], axis=0) if given else 0.0
+    upper = np.min([upper for _, upper in given], axis=0) if given else np.inf
+    return pd.DataFrame({"lower": lower, "upper": upper}, assets)

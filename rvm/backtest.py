@@ -1,10 +1,13 @@
 """Walk forward through a table of returns: choose on the past, and be judged on what follows."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import highspy
@@ -12,14 +15,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rvm.checks import choice, whole
+from rvm.checks import whole
 from rvm.decisions.portfolio import Portfolio
 from rvm.decisions.portfolio_model import Constraint
-from rvm.errors import DomainWarning, InputError, SolverError
-from rvm.preferences.criteria import CRITERIA
+from rvm.errors import DataError, DataWarning, DomainWarning, InputError, SolverError
+from rvm.preferences.criteria import default_criterion
 from rvm.preferences.utility_set import UtilitySet
 from rvm.preferences_file import Preferences, as_preferences
-from rvm.solvers.benchmark import resolve
+from rvm.reader.notes import Notes
+from rvm.reader.periods import is_period, read_periods
+from rvm.solvers.benchmark import criterion_for
 from rvm.solvers.dispatch import solve
 from rvm.sweeps import sweep
 
@@ -81,6 +86,12 @@ def walk_forward(
         time_limit: Likewise. Without one, every run gives the same numbers.
         workers: As for ``sweep``.
         progress: As for ``sweep``.
+
+    Raises:
+        InputError: The labels of the rows run backwards, are out of order, or repeat a period.
+
+    Warns:
+        DataWarning: The labels are text that does not show the order of the rows.
     """
     whole_table = Portfolio(returns, constraints)
     returns, window, hold = whole_table.returns, whole(window, "window", 2), whole(hold, "hold")
@@ -89,18 +100,12 @@ def walk_forward(
             f"A window of {window} leaves none of the {len(returns)} periods to test on. "
             "Shorten it."
         )
-    if (
-        not pd.api.types.is_string_dtype(returns.index)
-        and not returns.index.is_monotonic_increasing
-    ):
-        raise InputError("The periods must run from the oldest. Use returns.sort_index().")
+    check_order(returns.index)
     kept = [limit for limit in whole_table.constraints if limit.applies_to_past]
-    if criterion is None:
-        criterion = "utility" if preferences is None else "certainty-equivalent"
-    if choice(criterion, "criterion", CRITERIA) == "benchmark":
-        resolve(Portfolio(returns, kept), benchmark)  # Refuse a bad one before any step.
-    elif benchmark is not None:
-        raise InputError(f"The criterion {criterion!r} takes no benchmark. Choose 'benchmark'.")
+    criterion = default_criterion(preferences is not None) if criterion is None else criterion
+    criterion_for(
+        Portfolio(returns, kept), criterion, benchmark
+    )  # Refuse a bad one before any step.
     utilities = _one_set(utilities, preferences)
     aims = {"robust": {"utilities": utilities, "criterion": criterion, "benchmark": benchmark}}
     if utilities.reference is not None:
@@ -127,6 +132,50 @@ def walk_forward(
         weights=pd.DataFrame(chosen["weights"].tolist(), labels, returns.columns).sort_index(),
         steps=steps.drop(columns="weights").assign(start=returns.index[steps["start"]]),
     )
+
+
+def check_order(labels: pd.Index) -> None:
+    """Refuse rows that do not run from the oldest, since a choice would then see its future.
+
+    :meta private:
+    """
+    labels = pd.Index(list(labels), tupleize_cols=False)  # Categories have an order of their own.
+    if labels.inferred_type in ("string", "mixed", "mixed-integer"):
+        in_order = _text_in_order([str(label).strip() for label in labels])
+    else:
+        in_order = labels.is_monotonic_increasing and labels.is_unique
+    if in_order is None:
+        warnings.warn(
+            f"Labels such as {labels[0]!r} do not show the order of the rows, which are taken to "
+            "run from the oldest. If they do not, the walk sees the future.",
+            DataWarning,
+            stacklevel=3,
+        )
+    elif not in_order:
+        raise InputError(
+            f"The periods must run from the oldest, each once, but those from {labels[0]} to "
+            f"{labels[-1]} do not. Use returns.sort_index(), after pd.to_datetime if the labels "
+            "are text. If the rows are in order, use returns.reset_index(drop=True)."
+        )
+
+
+def _text_in_order(labels: list[str]) -> bool | None:
+    """Tell whether labels rise as dates, or else by their numbers. ``None`` if they do not show."""
+    if dated := all(map(is_period, labels)):
+        with suppress(DataError):
+            dates = read_periods(labels, True, Notes())
+            return bool(dates.is_monotonic_increasing and dates.is_unique)
+    numbers = [found for label in labels if (found := re.findall("[0-9]+", label))]
+    patterns = {re.sub("[0-9]+", "#", label) for label in labels}
+    if numbers and (dated or len(patterns) == 1):  # such as FY23, or week 5 of 2023
+        readings = ([_year_first(parts[::way]) for parts in numbers] for way in (1, -1))
+        return any(all(a < b for a, b in pairwise(times)) for times in readings)
+    years = [part for parts in numbers for part in parts if len(part) == 4]
+    return False if len(set(years)) > 1 and years == sorted(years, reverse=True) else None
+
+
+def _year_first(numbers: list[str]) -> list[int]:
+    return [int(number) for number in sorted(numbers, key=lambda number: len(number) != 4)]
 
 
 def _one_set(utilities: Any, preferences: Any) -> UtilitySet:

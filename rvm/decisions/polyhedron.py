@@ -17,7 +17,7 @@ INFINITE = 1e20  # Solvers take a bound of this size for none.
 
 @dataclass(frozen=True, eq=False)
 class Polyhedron:
-    """The x with row_lower ≤ rows @ x ≤ row_upper, lower ≤ x ≤ upper and x[integer] whole."""
+    """The x with row_lower ≤ rows @ x ≤ row_upper, lower ≤ x ≤ upper and x[integer] in ℤ."""
 
     rows: sparse.csr_array
     row_lower: Array
@@ -28,10 +28,8 @@ class Polyhedron:
 
     def highs(self, integer: bool = False, tolerance: float | None = None) -> highspy.Highs:
         """Return a quiet HiGHS model of the set, or of its LP relaxation, with a zero objective."""
-        whole = self.integer if integer else None
-        highs = quiet_highs(
-            self.rows, self.row_lower, self.row_upper, self.lower, self.upper, whole
-        )
+        sides = self.row_lower, self.row_upper, self.lower, self.upper
+        highs = quiet_highs(self.rows, *sides, self.integer if integer else None)
         if tolerance:
             for kind in ("primal", "dual", "mip"):
                 highs.setOptionValue(f"{kind}_feasibility_tolerance", tolerance)
@@ -89,7 +87,7 @@ class Polyhedron:
         return rows, limits[finite]
 
     def propagate(self, lower: Array, upper: Array, rounds: int) -> tuple[Array, Array]:
-        """Narrow bounds to what each row leaves a variable when the others are at their least.
+        """Tighten bounds to what each row leaves a variable when the others are at their least.
 
         No point of the LP relaxation is lost. The bounds may cross if it has none between them.
         """
@@ -99,13 +97,13 @@ class Polyhedron:
         upper = np.where(upper < INFINITE, upper, np.inf)
         for _ in range(rounds):
             least = rows.data * np.where(rises, lower[column], upper[column])  # of each term
-            endless = np.isinf(least)
-            least[endless] = 0.0
-            total, size, endless_terms = (
-                np.bincount(row, part, len(limits)) for part in (least, abs(least), endless)
+            unbounded = np.isinf(least)
+            least[unbounded] = 0.0
+            total, size, unbounded_terms = (
+                np.bincount(row, part, len(limits)) for part in (least, abs(least), unbounded)
             )
             slack = limits - total + 1e-14 * (size + abs(limits))  # The last term is for rounding.
-            left = np.where(endless_terms[row] > endless, np.inf, slack[row] + least)
+            left = np.where(unbounded_terms[row] > unbounded, np.inf, slack[row] + least)
             ends, before = left / rows.data, np.append(lower, upper)
             np.minimum.at(upper, column[rises], ends[rises])
             np.maximum.at(lower, column[~rises], ends[~rises])

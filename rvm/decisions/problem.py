@@ -16,15 +16,14 @@ from rvm import limits
 from rvm.checks import Array, scenario_probabilities, vector
 from rvm.decisions import ranges, scaling
 from rvm.decisions.polyhedron import Polyhedron
-from rvm.decisions.pulp_arrays import coefficients, polyhedron, read_model
-from rvm.decisions.ranges import Matrix
+from rvm.decisions.pulp_arrays import coefficients, polyhedron, read_model, warn_of_costs
+from rvm.decisions.ranges import Matrix, never
 from rvm.decisions.recourse import SHARED, Stages, find_owners
 from rvm.errors import DataError, InfeasibleError, InputError, UnboundedError
 from rvm.lp import Indices, maximise
 
 TOLERANCE = 1e-7  # the largest breach of a constraint that a given decision may have
 FEASIBILITY_SECONDS = 60.0  # the longest search for a first decision with integer variables
-SIZES = (0.0, scaling.LARGEST)  # how far a variable may reach, in its unit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,11 +100,14 @@ class Problem:
         Args:
             model: Its constraints and variables define X. Its objective is ignored.
             outcomes: One affine expression for each scenario, in a list, or by scenario label
-                in a dict or Series.
+                in a dict or Series. More is better, so negate costs.
             probabilities: A list, or a dict or Series by scenario label. Equal by default.
 
         Raises:
             InputError: An integer variable can exceed 2,000,000 in size.
+
+        Warns:
+            DataWarning: The model's objective pulls against the outcomes, as if they were costs.
 
         Example:
             >>> model = pulp.LpProblem("bet")
@@ -117,6 +119,7 @@ class Problem:
         scenarios, expressions, variables = read_model(model, outcomes)
         slopes = coefficients(expressions, variables)
         check_size(len(scenarios), slopes.nnz // len(scenarios))
+        warn_of_costs(model, slopes, variables)
         return Problem(
             slopes=ranges.compact(slopes),
             intercepts=np.array([e.constant for e in expressions], dtype=float),
@@ -143,9 +146,8 @@ class Problem:
 
     def inequalities(self, first: int = 0) -> tuple[Array, Array]:
         """Return the rows from `first` on as A and b in A x ≤ b, with no coefficient above 1."""
-        rows = self.rows[first:].toarray()
-        limits = np.append(self.row_upper[first:], -self.row_lower[first:])
-        rows, limits = np.vstack([rows, -rows])[limits < np.inf], limits[limits < np.inf]
+        part = self.region.part(np.arange(first, self.rows.shape[0]), np.arange(self.lower.size))
+        rows, limits = part.inequalities[0].toarray(), part.inequalities[1]
         sizes = np.abs(rows).max(axis=1)
         sizes[sizes == 0] = 1.0
         return rows / sizes[:, None], limits / sizes
@@ -202,7 +204,7 @@ class Problem:
         """Labels of the variables that are not recourse."""
         return self.names[self.owners[: len(self.names)] == SHARED]
 
-    def outcome_ranges(self, stop: Callable[[], object] = bool) -> tuple[Array, Array]:
+    def outcome_ranges(self, stop: Callable[[], object] = never) -> tuple[Array, Array]:
         """Return the least and greatest value of each outcome over the LP relaxation of X.
 
         Args:
@@ -216,7 +218,7 @@ class Problem:
 
     def maxima(self, objectives: Array) -> Array:
         """Maximise each row of `objectives` over the LP relaxation."""
-        return ranges.maxima(self.scaled.region, self.scaled.box, objectives * self.units, bool)
+        return ranges.maxima(self.scaled.region, self.scaled.box, objectives * self.units)
 
     @cached_property
     def region(self) -> Polyhedron:
@@ -224,7 +226,7 @@ class Problem:
 
         :meta private:
         """
-        return Polyhedron(*(getattr(self, field.name) for field in fields(Polyhedron)))
+        return Polyhedron(**_fields(self, Polyhedron))
 
     @property
     def in_shares(self) -> bool:
@@ -273,9 +275,8 @@ class Problem:
         if self._units is None:
             return self
         region, slopes = scaling.rescale(self.region, self.units), self.slopes * self.units
-        arrays = {field.name: getattr(region, field.name) for field in fields(region)}
         slopes = slopes.tocsr() if sparse.issparse(slopes) else slopes
-        return self.restated(slopes=slopes, owners=self.owners, **arrays)
+        return self.restated(slopes=slopes, owners=self.owners, **_fields(region, Polyhedron))
 
     def unscale(self, x: Array) -> Array:
         """Turn a decision of `scaled` into one of this problem.
@@ -288,11 +289,13 @@ class Problem:
     def restated(self, **changes: Any) -> "Problem":
         """Return an equivalent problem for a solver, which is neither checked nor scaled again.
 
+        The changes are new fields, and any cached properties that are known already.
+
         :meta private:
         """
-        problem = object.__new__(Problem)
-        vars(problem).update({f.name: getattr(self, f.name) for f in fields(Problem)} | changes)
-        vars(problem).update(scaled=problem, units=np.ones(problem.lower.size))
+        arrays = {name: changes.pop(name, old) for name, old in _fields(self, Problem).items()}
+        problem = _Restated(**arrays)
+        vars(problem).update(changes)  # where `cached_property` looks first
         return problem
 
     def tabulated(self) -> "Problem":
@@ -322,7 +325,7 @@ class Problem:
         """Refuse a variable without bounds, or so large that a solver's bound could be wrong."""
         lower, upper = self.scaled.box
         for side, moves, end in (upper, "rise", "an upper"), (-lower, "fall", "a lower"):
-            for index in np.flatnonzero((self.owners == SHARED) & (side > SIZES[1])):
+            for index in np.flatnonzero((self.owners == SHARED) & (side > scaling.LARGEST)):
                 name, size = self._name(index), side[index] * self.units[index]
                 if size == np.inf:
                     raise UnboundedError(
@@ -334,7 +337,7 @@ class Problem:
                     remedy = f"Make it continuous, count it in lots of {lot:g}, or bound it."
                 raise InputError(
                     f"{name} can reach a size of {size:.3g}, and solvers are reliable only up to "
-                    f"{SIZES[1] * self.units[index]:g}. {remedy}"
+                    f"{scaling.LARGEST * self.units[index]:g}. {remedy}"
                 )
 
     def _check_recourse(self) -> None:
@@ -353,6 +356,19 @@ class Problem:
 
     def _name(self, index: Any) -> str:
         return str(self.names[index]) if index < len(self.names) else f"variable {index}"
+
+
+class _Restated(Problem):
+    """A problem made from one that has been checked and scaled."""
+
+    _units = None
+
+    def __post_init__(self) -> None:
+        pass
+
+
+def _fields(source: Any, kind: type) -> dict[str, Any]:
+    return {field.name: getattr(source, field.name) for field in fields(kind)}
 
 
 def check_size(scenarios: int, variables: int) -> None:

@@ -1,5 +1,6 @@
 """Turn the expressions and constraints of a PuLP model into arrays, on PuLP 3.3 or 4."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import pulp
 from scipy import sparse
 
 from rvm.checks import Array
-from rvm.errors import DataError, InputError
+from rvm.errors import DataError, DataWarning, InputError
 
 
 def key(variable: pulp.LpVariable) -> tuple[int, str]:
@@ -43,6 +44,26 @@ def read_model(
             "PuLP turns spaces and dashes in a name into underscores."
         )
     return scenarios, expressions, variables
+
+
+def warn_of_costs(
+    model: pulp.LpProblem, slopes: sparse.csr_array, variables: Sequence[pulp.LpVariable]
+) -> None:
+    """Warn if most variables that move both the objective and the outcomes gain in only one.
+
+    Signs are counted, since they do not depend on units.
+    """
+    terms = [] if model.objective is None else model.objective.items()
+    gains = {key(v): -value if model.sense == pulp.LpMinimize else value for v, value in terms}
+    agreement = np.sign(slopes.sum(axis=0)) @ np.sign([gains.get(key(v), 0) for v in variables])
+    if agreement < 0:
+        warnings.warn(
+            "The outcomes are maximised, yet the model's objective seeks to lower them. If they "
+            "are costs, negate them: [-cost for cost in costs]. If they are gains, remove the "
+            "objective, which is ignored, or correct its sense.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def coefficients(terms: Sequence[Any], variables: Sequence[pulp.LpVariable]) -> sparse.csr_array:

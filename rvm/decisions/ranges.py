@@ -17,6 +17,11 @@ BLOCK = 1_000_000  # coefficients taken at once
 HUGE = 1e100  # stands for infinity where it may be multiplied by 0
 
 
+def never() -> bool:
+    """Answer a `stop` for work that is to run to its end."""
+    return False
+
+
 def compact(matrix: sparse.csr_array) -> Matrix:
     """Return a matrix as a NumPy array, unless it is large and nearly empty."""
     cells = matrix.shape[0] * matrix.shape[1]
@@ -49,7 +54,7 @@ def maxima(
     region: Polyhedron,
     box: tuple[Array, Array],
     objectives: Matrix,
-    stop: Callable[[], object],
+    stop: Callable[[], object] = never,
     sign: int = 1,
 ) -> Array:
     """Maximise `sign` times each row of `objectives`, given a box that holds the region.

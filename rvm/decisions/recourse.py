@@ -11,7 +11,7 @@ A model without recourse is the special case in which every y_k is affine.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import highspy
 import numpy as np
@@ -21,11 +21,8 @@ from scipy import sparse
 from rvm import lp
 from rvm.checks import Array
 from rvm.decisions.polyhedron import Polyhedron
-from rvm.decisions.ranges import Matrix, compact, dense
+from rvm.decisions.ranges import Matrix, compact, dense, never
 from rvm.lp import Indices
-
-if TYPE_CHECKING:
-    from rvm.decisions.problem import Problem
 
 SHARED = -1  # the owner of a variable or row of the first stage
 GROUP = 1000  # About this many recourse variables share one LP, so time grows only linearly.
@@ -78,17 +75,29 @@ class Response:
     slopes: Matrix
 
 
+class TwoStageProblem(Protocol):
+    """What `Stages` needs of a ``Problem``."""
+
+    @property
+    def slopes(self) -> Matrix: ...
+    @property
+    def region(self) -> Polyhedron: ...
+    @property
+    def owners(self) -> Indices: ...
+    def outcomes(self, x: Array) -> Array: ...
+
+
 class Stages:
     """Looks at a problem as a choice of the first stage alone.
 
     Attributes:
         shared: The numbers of the first-stage variables.
-        first: The set of first stages. It gains a row whenever one turns out to leave a scenario
-            without any recourse.
+        first: The set of first stages. It gains a feasibility cut whenever one turns out to leave a
+            scenario without any recourse.
         drives: Which first-stage variables can move an outcome.
     """
 
-    def __init__(self, problem: "Problem"):
+    def __init__(self, problem: TwoStageProblem):
         self.problem, self.owners, region = problem, problem.owners, problem.region
         self.shared = shared = np.flatnonzero(self.owners == SHARED)
         entries = region.rows.tocoo()
@@ -132,16 +141,18 @@ class Stages:
         return Response(x, problem.outcomes(x), self.direct - self._by_scenario(prices))
 
     def with_integer_recourse(
-        self, x: Array, stop: Callable[[], object] = lambda: False
+        self, x: Array, stop: Callable[[], object] = never
     ) -> tuple[Array | None, Array]:
-        """Make a response's integer recourse whole, by a MILP for each scenario that needs it.
+        """Turn relaxed recourse into integer recourse, by a MILP for each scenario that needs it.
 
         Returns:
             The decision, if one was found, and the most that each outcome can then be.
         """
         problem, x = self.problem, x.copy()
         most = problem.outcomes(x)
-        fractional = problem.integer & (abs(x - x.round()) > TOLERANCE) & (self.owners != SHARED)
+        fractional = (
+            problem.region.integer & (abs(x - x.round()) > TOLERANCE) & (self.owners != SHARED)
+        )
         for k in np.unique(self.owners[fractional]):
             if stop():
                 return None, most
@@ -151,7 +162,7 @@ class Stages:
             if best is None:
                 return None, most
             x[program.columns] = best
-        return np.where(problem.integer, x.round(), x), most
+        return np.where(problem.region.integer, x.round(), x), most
 
     whole = with_integer_recourse
 
@@ -171,7 +182,7 @@ class Stages:
         region = self.problem.region
         rows = np.flatnonzero(np.isin(self.row_owners, scenarios))
         columns = np.flatnonzero(np.isin(self.owners, scenarios))
-        sizes = np.zeros(len(self.problem.scenarios))  # of each scenario's largest gain
+        sizes = np.zeros(self.direct.shape[0])  # of each scenario's largest gain
         np.maximum.at(sizes, self.owners[columns], abs(self.gains[columns]))
         sizes[sizes == 0] = 1.0
         return _Programs(
@@ -194,7 +205,7 @@ class Stages:
         return cells.reshape(shape)
 
     def _add_feasibility_cut(self, z: Array, group: "_Programs") -> None:
-        """Add a row that z breaks, from the scenario of a group that is furthest from feasible.
+        """Add a feasibility cut at z, from the scenario of a group that is furthest from feasible.
 
         Its least total breach is convex in z and must be 0, so its tangent may not exceed 0.
         """
@@ -252,7 +263,7 @@ class _Programs:
         return over + under, -np.array(solution.row_dual)
 
     def solve_integer(self, z: Array, relaxed: Array) -> tuple[Array | None, float]:
-        """Return one scenario's best whole v, and a proved shortfall against the relaxed one."""
+        """Return one scenario's best integer v, and a proved shortfall against the relaxed one."""
         highs = self._model(self.region, -self.gains, integer=True)
         for option, value in ("mip_max_nodes", NODES), ("mip_rel_gap", 0.0), ("mip_abs_gap", 0.0):
             highs.setOptionValue(option, value)

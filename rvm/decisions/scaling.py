@@ -43,8 +43,8 @@ def rescale(region: Polyhedron, units: Array) -> Polyhedron:
         abs(rows @ sparse.diags_array(1.0 * among)).max(axis=1).toarray().ravel()
         for among in (np.ones(len(units)), continuous)
     )
-    of_whole = largest / largest.clip(1, 1e4)  # A row of modest whole numbers stays as it is.
-    divisors = np.where(of_continuous > 0, np.maximum(of_continuous, largest / 1e9), of_whole)
+    of_integers = largest / largest.clip(1, 1e4)  # A row of modest integers stays as it is.
+    divisors = np.where(of_continuous > 0, np.maximum(of_continuous, largest / 1e9), of_integers)
     divisors[divisors == 0] = 1.0
 
     def divided(sides: Array, by: Array) -> Array:

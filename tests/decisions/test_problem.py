@@ -1,6 +1,7 @@
 """Problems made from PuLP models: their arrays, their checks and their refusals."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 from scipy.optimize import linprog
 
 from rvm.decisions.problem import Problem
-from rvm.errors import DataError, InfeasibleError, InputError, UnboundedError
+from rvm.errors import DataError, DataWarning, InfeasibleError, InputError, UnboundedError
 
 
 def workshop():
@@ -128,6 +129,36 @@ def test_a_bad_decision_is_refused(decision, message):
     model, chairs, paint = workshop()
     with pytest.raises(InputError, match=message):
         Problem.from_pulp(model, [chairs + paint]).complete(decision)
+
+
+@pytest.mark.parametrize(
+    ("sense", "objective", "outcomes", "warned"),
+    [
+        (pulp.LpMinimize, "mean cost", "costs", True),
+        (pulp.LpMinimize, "order", "costs", True),
+        (pulp.LpMaximize, "mean saving", "costs", True),
+        (pulp.LpMinimize, "mean cost", "savings", False),
+        (pulp.LpMaximize, "mean saving", "savings", False),
+        (pulp.LpMinimize, "constant", "costs", False),
+        (pulp.LpMinimize, "unrelated", "savings", False),
+        (pulp.LpMinimize, None, "savings", False),
+    ],
+)
+def test_costs_given_as_outcomes_get_a_warning(sense, objective, outcomes, warned):
+    model = pulp.LpProblem("stock", sense)
+    order, costs = model.add_variable("order", 0, 50), []
+    for k, demand in enumerate([10, 25, 40]):
+        short = model.add_variable(f"short_{k}", 0, 50)
+        model += short >= demand - order
+        costs.append(3 * order + 7 * short)
+    mean, spare = pulp.lpSum(costs) / 3, model.add_variable("spare", 0, 1)
+    objectives = {"mean cost": mean, "mean saving": 500 - mean, "order": order, "unrelated": spare}
+    if objective:
+        model += objectives.get(objective, 0)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        Problem.from_pulp(model, costs if outcomes == "costs" else [500 - c for c in costs])
+    told = [(w.category, "negate" in str(w.message), w.filename) for w in caught]
+    assert told == [(DataWarning, True, __file__)] * warned
 
 
 def budget(size, gain=1.0):

@@ -2,7 +2,7 @@
 
 `quiet_highs` makes a model of a user's polyhedron, with HiGHS's own scaling and presolve, for
 `maximise` to ask questions of. `load` and `run` are for the small, well-scaled LPs that the package
-writes itself and solves by the thousand.
+writes itself and solves by the thousand. `distrust` says which MILPs no solver's proof holds for.
 """
 
 import threading
@@ -31,10 +31,42 @@ OPTIONS: dict[str, Any] = {
     PERTURBATION: 0.0,
 }
 
+LARGEST_INTEGER = 1e4  # `distrust` explains these three.
+LARGEST_TERM = 1e4
+SMALLEST_COEFFICIENT = 1e-6
+
 Indices = NDArray[np.intp]
 Columns = tuple[Indices, Indices, Array]  # where each column starts, row numbers, values
 
 _solvers = threading.local()
+
+
+def never() -> bool:
+    """The `stop` of a caller that has no limit."""
+    return False
+
+
+def distrust(rows: Any, lower: Array, upper: Array, integer: NDArray[np.bool_]) -> str:
+    """Return why no MILP solver's bound or "infeasible" can be believed for a model, or "".
+
+    Solvers take a reduced cost, a coefficient or a breach of about 1e-7 for 0, however far the
+    variable can move. Over a million steps that adds up to 0.1, so presolve, cuts and bound
+    tightening discard decisions that are better. A huge term magnifies such errors likewise.
+
+    Args:
+        rows: The constraints and the objective, in units in which a change of 1 is large.
+        lower, upper: The tightest bounds that are known for the variables.
+    """
+    entries, reach = sparse.coo_array(rows), np.maximum(abs(lower), abs(upper))
+    sizes, whole = abs(entries.data), integer[entries.col]
+    if (largest := reach[integer].max(initial=0)) > LARGEST_INTEGER:
+        return f"an integer variable can reach {largest:.3g}, which is over {LARGEST_INTEGER:g}"
+    if (largest := (sizes * np.where(whole, reach[entries.col], 1)).max(initial=0)) > LARGEST_TERM:
+        return f"a term is {largest:.3g} times the scale of its row"
+    faint = (sizes > 0) & (whole | (reach[entries.col] > 10))
+    if (smallest := sizes[faint].min(initial=1)) < SMALLEST_COEFFICIENT:
+        return f"a coefficient is only {smallest:.3g} of the scale of its row"
+    return ""
 
 
 def columns(matrix: Array) -> Columns:
@@ -109,7 +141,7 @@ def load(
     return solver
 
 
-def run(solver: highspy.Highs, stop: Callable[[], object] = bool) -> highspy.HighsModelStatus:
+def run(solver: highspy.Highs, stop: Callable[[], object] = never) -> highspy.HighsModelStatus:
     """Solve the loaded LP and return its status. A long one is given up once `stop` says so."""
     solver.run()
     status = solver.getModelStatus()

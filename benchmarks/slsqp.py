@@ -8,14 +8,14 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 
 import rvm
 from rvm.checks import Array
-from rvm.solvers.monitor import Answer, Monitor
+from rvm.solvers.monitor import Claim, Monitor
 
 SCALE = 100  # SLSQP starts from a unit Hessian, and the worst case curves far less than that
 
 
 def multistart(
     problem: rvm.Problem, utilities: rvm.UtilitySet, monitor: Monitor, seed: int = 0
-) -> Answer:
+) -> Claim:
     """Climb from equal weights, then from random ones, until the monitor says to stop.
 
     Each start counts as a node. A sampled worst case is a staircase with no useful gradient, so the
@@ -63,6 +63,6 @@ def multistart(
             best, value = x, height
             monitor.record(starts, value, math.nan)
         if status := monitor.stop(starts):
-            return Answer(best, None, "feasible" if status == "node_limit" else status, starts)
+            return Claim(best, None, "feasible" if status == "node_limit" else status, starts)
         # Uniform weights on many assets all lie near equal weights, so favour a few assets.
         start = random.dirichlet(np.full(size, min(1, 4 / size)))

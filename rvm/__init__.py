@@ -3,7 +3,14 @@
 from rvm import _moved
 from rvm.confidence import confidence_bound
 from rvm.datasets import industry_returns, paper_returns
-from rvm.decisions.constraints import Bounds, GroupLimit, MaxAssets, MinPosition, Turnover
+from rvm.decisions.constraints import (
+    Bounds,
+    Constraint,
+    GroupLimit,
+    MaxAssets,
+    MinPosition,
+    Turnover,
+)
 from rvm.decisions.portfolio import Portfolio
 from rvm.decisions.problem import Problem
 from rvm.errors import (
@@ -39,6 +46,7 @@ from rvm.sweeps import sweep
 __all__ = [
     "Answer",
     "Bounds",
+    "Constraint",
     "DataError",
     "DataWarning",
     "DomainWarning",

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from rvm.checks import Array
-from rvm.decisions.portfolio_model import Constraint, PortfolioModel
-from rvm.lp import maximise, quiet_highs
+from rvm.decisions.polyhedron import Polyhedron
+from rvm.decisions.portfolio_model import Constraint, PortfolioModel, portfolio_units
+from rvm.decisions.scaling import rescale
+from rvm.lp import maximise
 
 ROUNDING = 1e-10  # 10 × 0.1 must not count as less than 1
 
@@ -31,7 +33,7 @@ def explain(model: PortfolioModel) -> str:
 
 def position_reasons(conflict: PortfolioModel, count: int, size: float) -> Iterator[str]:
     """Count the assets that must be held and that may be, given at most `count` of some `size`."""
-    assets, lower, upper = conflict.weights.index, conflict.lower.values, conflict.upper.values
+    assets, (lower, upper) = conflict.weights.index, np.array([conflict.lower, conflict.upper])
     forced = (lower > 0) | (upper < 0)
     if forced.sum() > count:
         yield f"The bounds force a position in {forced.sum()} assets, and {forced.sum()} > {count}"
@@ -73,9 +75,13 @@ def best_weights(
     least_total: float = 1.0,
 ) -> Array | None:
     """Return the weights that maximise an objective under other constraints, if there are any."""
-    highs = quiet_highs(**PortfolioModel(model.returns, model.probabilities, constraints).arrays())
+    region = Polyhedron(**PortfolioModel(model.returns, model.probabilities, constraints).arrays())
+    gains = np.zeros(1) if objective is None else objective
+    if (units := portfolio_units(region, len(model.weights))) is not None:
+        region, gains = rescale(region, units), gains * units[: len(gains)]
+    highs = region.highs(integer=True)
     highs.changeRowBounds(0, least_total, 1.0)
-    if not np.isfinite(maximise(highs, np.zeros(1) if objective is None else objective)):
+    if not np.isfinite(maximise(highs, gains)):
         return None
     return np.array(highs.getSolution().col_value[: len(model.weights)])
 

@@ -1,6 +1,6 @@
 """A mixed-integer polyhedron, and what can be asked of one without knowing any outcomes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import highspy
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from rvm.checks import Array
 from rvm.errors import SolverError
-from rvm.lp import Indices, maximise, quiet_highs
+from rvm.lp import Indices, distrust, maximise, quiet_highs
 
 INFINITE = 1e20  # Solvers take a bound of this size for none.
 
@@ -36,16 +36,33 @@ class Polyhedron:
         return highs
 
     def part(self, rows: Indices, columns: Indices) -> "Polyhedron":
-        """Return some rows in some variables. Bounds of integer variables are rounded inwards."""
-        lower, upper, integer = self.lower[columns], self.upper[columns], self.integer[columns]
-        return Polyhedron(
-            self.rows[rows][:, columns],
-            self.row_lower[rows],
-            self.row_upper[rows],
-            np.where(integer, np.ceil(lower - 1e-9), lower),
-            np.where(integer, np.floor(upper + 1e-9), upper),
-            integer,
+        """Return some rows in some variables."""
+        sides = self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns]
+        part = Polyhedron(self.rows[rows][:, columns], *sides, self.integer[columns])
+        return part.between(part.lower, part.upper)
+
+    def between(self, lower: Array, upper: Array) -> "Polyhedron":
+        """Return the set with other bounds. Those of integer variables are rounded inwards."""
+        lower = np.where(self.integer, np.ceil(lower - 1e-9), lower)
+        upper = np.where(self.integer, np.floor(upper + 1e-9), upper)
+        return replace(self, lower=lower, upper=upper)
+
+    def with_cut(self, row: Array, limit: float) -> "Polyhedron":
+        """Return the set with one more row: row @ x ≤ limit."""
+        return replace(
+            self,
+            rows=sparse.vstack([self.rows, sparse.csr_array(row[None])], format="csr"),
+            row_lower=np.append(self.row_lower, -np.inf),
+            row_upper=np.append(self.row_upper, limit),
         )
+
+    def less(self, used: Array) -> "Polyhedron":
+        """Return the set that is left when other variables have used some of each row."""
+        return replace(self, row_lower=self.row_lower - used, row_upper=self.row_upper - used)
+
+    def distrust(self) -> str:
+        """Return why a MILP solver's bound or verdict of infeasibility is no proof here, or ""."""
+        return distrust(self.rows, *self.implied_bounds(), self.integer)
 
     def point(self, seconds: float, tolerance: float = 1e-9) -> Array | None:
         """Return some x in the set, or ``None`` if it is empty."""
@@ -58,6 +75,12 @@ class Polyhedron:
                 "Relax or simplify them."
             )
         if best == -np.inf:
+            doubt = self.integer.any() and self.distrust()
+            if doubt and maximise(self.highs(tolerance=tolerance), np.zeros(self.lower.size)) == 0:
+                raise SolverError(
+                    "No decision that meets the constraints was found. That is no proof, since "
+                    f"{doubt}. Bound the integer variables, count them in lots, or relax them."
+                )
             return None
         x = np.array(highs.getSolution().col_value)
         return np.where(self.integer, x.round(), x) + 0.0
@@ -85,6 +108,10 @@ class Polyhedron:
         rows = sparse.vstack([self.rows, -self.rows], format="csr")[finite].tocoo()
         rows.eliminate_zeros()
         return rows, limits[finite]
+
+    def implied_bounds(self) -> tuple[Array, Array]:
+        """Return the bounds after enough rounds of bound tightening for most models."""
+        return self.propagate(self.lower, self.upper, rounds=20)
 
     def propagate(self, lower: Array, upper: Array, rounds: int) -> tuple[Array, Array]:
         """Tighten bounds to what each row leaves a variable when the others are at their least.

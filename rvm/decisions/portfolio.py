@@ -11,13 +11,10 @@ import pandas as pd
 from rvm import limits
 from rvm.checks import Array, scenario_probabilities
 from rvm.decisions.conflicts import explain
-from rvm.decisions.portfolio_model import Constraint, PortfolioModel
+from rvm.decisions.portfolio_model import Constraint, PortfolioModel, portfolio_units
 from rvm.decisions.problem import Problem, check_size
-from rvm.decisions.scaling import variable_units
 from rvm.errors import DataError, DataWarning, InfeasibleError, InputError
 from rvm.guards import RAISED, TIME_WORDS, doubts
-
-MODEST = 1e3  # Numbers within this factor of 1 need no scaling.
 
 
 class Portfolio(Problem):
@@ -92,12 +89,7 @@ class Portfolio(Problem):
 
     @cached_property
     def _units(self) -> Array | None:
-        """Weights are of size 1 already, and so are the rows of all but a user's constraints."""
-        auxiliary = np.maximum(abs(self.lower), abs(self.upper))[len(self.names) :]
-        sizes = np.append(auxiliary, abs(self.rows).max(axis=1).toarray())
-        if (abs(np.log(sizes[sizes > 0])) <= np.log(MODEST)).all():
-            return None
-        return np.append(np.ones(len(self.names)), variable_units(self.region)[len(self.names) :])
+        return portfolio_units(self.region, len(self.names))
 
 
 def _checked_returns(returns: Any) -> pd.DataFrame:

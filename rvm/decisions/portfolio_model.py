@@ -9,8 +9,12 @@ import pandas as pd
 import pulp
 
 from rvm.checks import Array, number
+from rvm.decisions.polyhedron import Polyhedron
 from rvm.decisions.pulp_arrays import is_row, key, polyhedron
+from rvm.decisions.scaling import variable_units
 from rvm.errors import DataError, InputError
+
+MODEST = 1e3  # Numbers within this factor of 1 need no scaling.
 
 
 class Constraint(ABC):
@@ -96,8 +100,9 @@ class PortfolioModel:
         method = f"{type(constraint).__name__}.rows"
         try:
             written = constraint.rows(self)
+            # A single row or expression is iterable too, over its variables.
             is_list = isinstance(written, Iterable) and not hasattr(written, "constant")
-            rows = list(written) if is_list else [written]  # PuLP's own objects are iterable too.
+            rows: list[Any] = list(written) if is_list else [written]
         except KeyError as error:
             raise DataError(f"{method} asks for an unknown label: {error}.") from error
         except (TypeError, pulp.PulpError) as error:
@@ -113,6 +118,15 @@ class PortfolioModel:
             if not np.isfinite([row.constant, *row.values()]).all():
                 raise DataError(f"{method} gave a row that holds NaN or infinity. Correct it.")
             self._pulp += row
+
+
+def portfolio_units(region: Polyhedron, assets: int) -> Array | None:
+    """Return units that leave the weights alone, or ``None`` if no variable or row needs any."""
+    auxiliary = np.maximum(abs(region.lower), abs(region.upper))[assets:]
+    sizes = np.append(auxiliary, abs(region.rows).max(axis=1).toarray())
+    if (abs(np.log(sizes[sizes > 0])) <= np.log(MODEST)).all():
+        return None
+    return np.append(np.ones(assets), variable_units(region)[assets:])
 
 
 def weight_bounds(assets: pd.Index, constraints: Sequence[Constraint]) -> pd.DataFrame:

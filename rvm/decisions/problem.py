@@ -17,10 +17,10 @@ from rvm.checks import Array, scenario_probabilities, vector
 from rvm.decisions import ranges, scaling
 from rvm.decisions.polyhedron import Polyhedron
 from rvm.decisions.pulp_arrays import coefficients, polyhedron, read_model, warn_of_costs
-from rvm.decisions.ranges import Matrix, never
+from rvm.decisions.ranges import Matrix
 from rvm.decisions.recourse import SHARED, Stages, find_owners
-from rvm.errors import DataError, InfeasibleError, InputError, UnboundedError
-from rvm.lp import Indices, maximise
+from rvm.errors import DataError, InfeasibleError, InputError, SolverError, UnboundedError
+from rvm.lp import Indices, maximise, never
 
 TOLERANCE = 1e-7  # the largest breach of a constraint that a given decision may have
 FEASIBILITY_SECONDS = 60.0  # the longest search for a first decision with integer variables
@@ -313,7 +313,9 @@ class Problem:
         stages = Stages(self.scaled)
         z = vector(decision, "values of the decision") / self.units[stages.shared]
         response = stages.respond(z) if stages.first.violation(z) <= TOLERANCE else None
-        x = stages.with_integer_recourse(response.x)[0] if response else None
+        x, most = stages.with_integer_recourse(response.x) if response else (None, -np.inf)
+        if x is None and np.isfinite(most).all():
+            raise SolverError("No integer recourse was found, nor ruled out. Give its values too.")
         if x is None:
             raise InputError(
                 "The decision breaks the problem's constraints, whatever the recourse. "

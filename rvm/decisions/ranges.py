@@ -10,16 +10,11 @@ from scipy import sparse
 from rvm.checks import Array
 from rvm.decisions.polyhedron import Polyhedron
 from rvm.decisions.scaling import LARGEST
-from rvm.lp import maximise
+from rvm.lp import maximise, never
 
 Matrix = Any  # a NumPy array, or a SciPy ``csr_array`` if it is large and nearly empty
 BLOCK = 1_000_000  # coefficients taken at once
 HUGE = 1e100  # stands for infinity where it may be multiplied by 0
-
-
-def never() -> bool:
-    """Answer a `stop` for work that is to run to its end."""
-    return False
 
 
 def compact(matrix: sparse.csr_array) -> Matrix:
@@ -38,7 +33,7 @@ def variable_bounds(region: Polyhedron, wanted: NDArray[np.bool_]) -> tuple[Arra
 
     A wanted variable for which propagation finds only a huge bound gets an LP.
     """
-    lower, upper = region.propagate(region.lower, region.upper, rounds=20)
+    lower, upper = region.implied_bounds()
     highs = None
     for sign, side in (1.0, upper), (-1.0, lower):
         for index in np.flatnonzero(wanted & (sign * side > LARGEST)):

@@ -21,8 +21,8 @@ from scipy import sparse
 from rvm import lp
 from rvm.checks import Array
 from rvm.decisions.polyhedron import Polyhedron
-from rvm.decisions.ranges import Matrix, compact, dense, never
-from rvm.lp import Indices
+from rvm.decisions.ranges import Matrix, compact, dense
+from rvm.lp import Indices, never
 
 SHARED = -1  # the owner of a variable or row of the first stage
 GROUP = 1000  # About this many recourse variables share one LP, so time grows only linearly.
@@ -217,13 +217,7 @@ class Stages:
         k = totals.argmax()
         row = dense(self._by_scenario(prices)[k : k + 1])[0]
         if totals[k] > TOLERANCE and (size := abs(row).max()) > 0:
-            first = self.first
-            self.first = replace(
-                first,
-                rows=sparse.vstack([first.rows, sparse.csr_array(row[None] / size)], format="csr"),
-                row_lower=np.append(first.row_lower, -np.inf),
-                row_upper=np.append(first.row_upper, (row @ z - totals[k]) / size),
-            )
+            self.first = self.first.with_cut(row / size, (row @ z - totals[k]) / size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,15 +258,29 @@ class _Programs:
 
     def solve_integer(self, z: Array, relaxed: Array) -> tuple[Array | None, float]:
         """Return one scenario's best integer v, and a proved shortfall against the relaxed one."""
-        highs = self._model(self.region, -self.gains, integer=True)
+        region = self.region.less(self.links @ z)
+        best, bound = self._milp(region)
+        if best is not None and bound == np.inf:
+            # Only a step that improves on it matters, and such steps may be short enough to trust.
+            steps = region.less(region.rows @ best).with_cut(-self.gains, 0.0)
+            steps = steps.between(region.lower - best, region.upper - best)
+            step, gain = self._milp(steps.between(*steps.implied_bounds()))
+            bound = self.gains @ best + max(gain, 0.0)
+            best = best if step is None else best + step
+        return best, self.size * float(np.fmax(self.gains @ relaxed - bound, 0.0))
+
+    def _milp(self, region: Polyhedron) -> tuple[Array | None, float]:
+        """Return HiGHS's best v, and its bound on q·v, which is infinite unless it is trusted."""
+        highs = self._model(region, -self.gains, integer=True)
         for option, value in ("mip_max_nodes", NODES), ("mip_rel_gap", 0.0), ("mip_abs_gap", 0.0):
             highs.setOptionValue(option, value)
-        self._run(highs, z)
-        if highs.getModelStatus() == lp.INFEASIBLE:
-            return None, np.inf
-        solution = highs.getSolution()
-        shortfall = float(np.fmax(self.gains @ relaxed + highs.getInfo().mip_dual_bound, 0.0))
-        return np.array(solution.col_value) if solution.value_valid else None, self.size * shortfall
+        highs.run()
+        solution, empty = highs.getSolution(), highs.getModelStatus() == lp.INFEASIBLE
+        bound = -np.inf if empty else -highs.getInfo().mip_dual_bound
+        if region.with_cut(self.gains, np.inf).distrust():  # The objective counts as a row.
+            bound = np.inf
+        v = np.array(solution.col_value)
+        return np.where(region.integer, v.round(), v) if solution.value_valid else None, bound
 
     @cached_property
     def _highs(self) -> highspy.Highs:

@@ -19,7 +19,7 @@ def variable_units(region: Polyhedron) -> Array:
     It is the size that the variable can reach, unless that dwarfs the other terms of its rows.
     Then the bound is only a large number that was written for "none", and the rows set the unit.
     """
-    lower, upper = region.propagate(region.lower, region.upper, rounds=20)
+    lower, upper = region.implied_bounds()
     sizes = np.maximum(abs(lower), abs(upper))
     sizes[sizes < 1e-13 * _matching_sizes(region, sizes)] = 0.0  # rounding, around a fixed 0
     units = sizes

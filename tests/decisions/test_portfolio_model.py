@@ -97,6 +97,9 @@ def test_minimum_variance_drops_only_the_rows_with_integers():
 def test_it_is_named_in_a_conflict_and_in_words():
     with pytest.raises(rvm.InfeasibleError, match="meets the constraint Mine and the bounds on"):
         rvm.Portfolio(RETURNS, [rvm.MinPosition(0.1), Mine(lots), rvm.Bounds(upper=0.35)])
+    tiny = Mine(lambda model: 1e-12 * model.weights["Gold"] >= 0.5e-12)
+    with pytest.raises(rvm.InfeasibleError, match="meets the constraint Mine and the limit on the"):
+        rvm.Portfolio(RETURNS, [rvm.MaxAssets(2), tiny, rvm.GroupLimit(["Gold"], upper=0.4)])
     assert sentences([Mine(lots)])[1:] == ["The portfolio meets the constraint Mine."]
     worded = Mine(lots)
     worded.sentences = lambda: "Only whole lots."

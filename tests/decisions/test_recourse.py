@@ -8,7 +8,7 @@ from scipy import sparse
 from rvm.decisions import recourse
 from rvm.decisions.problem import Problem
 from rvm.decisions.recourse import Stages
-from rvm.errors import DataError, InputError, UnboundedError
+from rvm.errors import DataError, InfeasibleError, InputError, SolverError, UnboundedError
 
 DEMAND = np.array([30.0, 55.0, 70.0, 90.0, 120.0])
 
@@ -102,6 +102,48 @@ def test_recourse_that_earns_without_limit_is_refused():
     ) == ["stock"]
     with pytest.raises(UnboundedError, match="sell_2 rise without limit"):
         Problem.from_pulp(model, outcomes)
+
+
+def haulage(size, seed):
+    """Carry a load in trucks of two kinds. Return the problem, and its best outcomes by listing."""
+    random = np.random.default_rng(seed)
+    model = pulp.LpProblem("haulage")
+    spare, outcomes, best = model.add_variable("spare", 0, 1), [], []
+    for k in range(3):
+        holds, rents = random.integers(3, 30, 2), random.uniform(0.5, 2, 2) / size
+        load = size * random.uniform(5, 9)
+        trucks = [model.add_variable(f"trucks_{k}_{i}", 0, cat="Integer") for i in range(2)]
+        model += pulp.lpDot(holds.tolist(), trucks) + spare >= load
+        outcomes.append(-pulp.lpDot((holds * rents).tolist(), trucks) - spare)
+        first = np.arange(load // holds[0] + 2)
+        second = np.ceil((load - holds[0] * first) / holds[1]).clip(0)
+        best.append(-(holds * rents @ [first, second]).min())
+    return Problem.from_pulp(model, outcomes), np.array(best)
+
+
+@pytest.mark.parametrize("size", [10, 1e3, 5e5])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_on_integer_recourse_holds_and_is_tight_on_a_small_model(size, seed):
+    problem, best = haulage(size, seed)
+    stages = Stages(problem.scaled)
+    x, most = stages.with_integer_recourse(stages.respond(np.zeros(1)).x)
+    assert problem.violation(problem.unscale(x)) < 1e-8
+    assert (most >= best - 1e-11).all()
+    if size <= 1e3:
+        assert most == pytest.approx(best, abs=1e-9)
+
+
+def test_a_verdict_of_infeasibility_counts_only_on_a_model_that_can_be_trusted():
+    def odd_gap(most):
+        model = pulp.LpProblem("parity")
+        a, b = (model.add_variable(name, 0, most, "Integer") for name in "ab")
+        model += 2 * a - 2 * b == 1
+        return Problem.from_pulp(model, [a - b, b])
+
+    with pytest.raises(InfeasibleError, match="fractional"):
+        odd_gap(100)
+    with pytest.raises(SolverError, match="no proof, since an integer variable can reach"):
+        odd_gap(1e6)
 
 
 def test_many_scenarios_are_held_sparsely():

@@ -31,8 +31,8 @@ OPTIONS: dict[str, Any] = {
     PERTURBATION: 0.0,
 }
 
-LARGEST_INTEGER = 1e4  # `distrust` explains these three.
-LARGEST_TERM = 1e4
+LARGEST_INTEGER = 10_000  # `distrust` explains these three.
+LARGEST_TERM = 1e5
 SMALLEST_COEFFICIENT = 1e-6
 
 Indices = NDArray[np.intp]
@@ -49,22 +49,26 @@ def never() -> bool:
 def distrust(rows: Any, lower: Array, upper: Array, integer: NDArray[np.bool_]) -> str:
     """Return why no MILP solver's bound or "infeasible" can be believed for a model, or "".
 
-    Solvers take a reduced cost, a coefficient or a breach of about 1e-7 for 0, however far the
-    variable can move. Over a million steps that adds up to 0.1, so presolve, cuts and bound
-    tightening discard decisions that are better. A huge term magnifies such errors likewise.
+    Tolerances are absolute, and two errors grow past them. A reduced cost under 1e-7 is taken for
+    0, though over a million steps it adds up to 0.1. And bound tightening divides a row's rounding
+    error by a coefficient, so a faint one turns x ≥ 0 into x ≥ 0.00001, and that into x ≥ 1.
 
     Args:
         rows: The constraints and the objective, in units in which a change of 1 is large.
         lower, upper: The tightest bounds that are known for the variables.
     """
     entries, reach = sparse.coo_array(rows), np.maximum(abs(lower), abs(upper))
-    sizes, whole = abs(entries.data), integer[entries.col]
+    sizes = abs(entries.data)
+    terms = sizes * np.where(np.isfinite(reach), reach, 1.0)[entries.col]
     if (largest := reach[integer].max(initial=0)) > LARGEST_INTEGER:
-        return f"an integer variable can reach {largest:.3g}, which is over {LARGEST_INTEGER:g}"
-    if (largest := (sizes * np.where(whole, reach[entries.col], 1)).max(initial=0)) > LARGEST_TERM:
-        return f"a term is {largest:.3g} times the scale of its row"
-    faint = (sizes > 0) & (whole | (reach[entries.col] > 10))
-    if (smallest := sizes[faint].min(initial=1)) < SMALLEST_COEFFICIENT:
+        return f"an integer variable can reach {largest:,.0f}, which is over {LARGEST_INTEGER:,}"
+    if (largest := terms.max(initial=0)) > LARGEST_TERM:
+        return f"a term can reach {largest:.3g} times the scale of its row"
+    # A faint coefficient is harmless on a share such as a weight, or if it is only rounding.
+    matters = (integer | (reach > 100))[entries.col] & (terms > 1e-12)
+    scales = np.ones(entries.shape[0])
+    np.maximum.at(scales, entries.row, terms)
+    if (smallest := (sizes / scales[entries.row])[matters].min(initial=1)) < SMALLEST_COEFFICIENT:
         return f"a coefficient is only {smallest:.3g} of the scale of its row"
     return ""
 

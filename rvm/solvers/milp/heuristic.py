@@ -1,12 +1,14 @@
 """The heuristic of Section 5.1: solve with few samples, and keep that decision for many."""
 
+from collections.abc import Callable
+
 from rvm.checks import Array, choice, whole
 from rvm.decisions.problem import Problem
 from rvm.errors import EmptySetError, InputError
 from rvm.preferences.utility_set import UtilitySet
-from rvm.solvers import search
+from rvm.solvers import search as engine
 from rvm.solvers.milp import method
-from rvm.solvers.monitor import Answer, Monitor
+from rvm.solvers.monitor import Claim, Monitor
 
 SMALL_SAMPLES = 150  # the smallest N_S in Table 2
 
@@ -16,18 +18,20 @@ def run(
     utilities: UtilitySet,
     monitor: Monitor,
     start: Array | None = None,
+    search: Callable[..., Claim] | None = engine.run,
     *,
     small_samples: int | None = None,
     small_method: str = "global",
-) -> Answer:
+) -> Claim:
     """Return the small problem's solution x̂ as a decision for the large one, with no bound.
 
     The paper then solves (4.10) twice. With x fixed at x̂, its optimum is the worst case of x̂,
-    which ``solve`` computes for every answer. With r then fixed, x is in neither the objective nor
-    (4.10d), so the value cannot rise and that solve is left out.
+    which ``solve`` computes for every decision. With r then fixed, x is in neither the objective
+    nor (4.10d), so the value cannot rise and that solve is left out.
 
     Args:
         start: x̂, if the small problem has been solved already.
+        search: The certified search, which ``solve`` supplies. Without it the MILP is used.
         small_samples: N_S. By default 150, or half of N if that is fewer. They are drawn as the N
             samples were, so i.i.d. ones are the first N_S of the same draws.
         small_method: ``"global"`` or ``"milp"``. Both solve the small problem to the gap given.
@@ -39,7 +43,7 @@ def run(
     if start is not None:
         if small_samples is not None:
             raise InputError("A start is the small problem's solution. Leave out small_samples.")
-        return Answer(start, None, "feasible", note="It is the start, scored on these samples.")
+        return Claim(start, None, "feasible", note="It is the start, scored on these samples.")
 
     large = len(samples.points)
     default = min(SMALL_SAMPLES, (large + 1) // 2)
@@ -51,10 +55,13 @@ def run(
     except EmptySetError as error:
         error.args = (f"The heuristic's small problem needs more samples than {count}. {error}",)
         raise
-    answer = (search if small_method == "global" else method).run(problem, small, monitor, None)
+    if search and small_method == "global":
+        claim = search(problem, small, monitor, None)
+    else:
+        claim = method.run(problem, small, monitor, None, search)
     monitor.history.clear()  # The small problem's values and bounds do not hold for the large one.
-    if answer.status == "optimal":
+    if claim.status == "optimal":
         note = f"It is optimal for {count} samples."
-        return Answer(answer.x, None, "feasible", answer.nodes, note)
+        return Claim(claim.x, None, "feasible", claim.nodes, note)
     note = f"It is the best found for {count} samples."
-    return Answer(answer.x, None, answer.status, answer.nodes, note)
+    return Claim(claim.x, None, claim.status, claim.nodes, note)

@@ -12,13 +12,13 @@ from scipy import sparse
 from rvm.checks import Array
 from rvm.decisions.problem import Problem
 from rvm.errors import SolverError
-from rvm.lp import maximise, quiet_highs
+from rvm.lp import distrust, maximise, quiet_highs
 from rvm.preferences.evaluation import score
 from rvm.preferences.utility_set import UtilitySet
-from rvm.solvers import search
+from rvm.solvers import search as engine
 from rvm.solvers.milp.backends import Report, find_solver, run_solver
 from rvm.solvers.milp.model import Formulation, formulate
-from rvm.solvers.monitor import Answer, Monitor
+from rvm.solvers.monitor import Claim, Monitor
 
 PRECISION = 1e-7  # MILP solvers know their objective to about this
 
@@ -32,28 +32,34 @@ def run(
     utilities: UtilitySet,
     monitor: Monitor,
     start: Array | None = None,
+    search: Callable[..., Claim] | None = engine.run,
     *,
     formulation: str = "4.10",
     tighten: bool = True,
     solver: Any = "cbc",
-) -> Answer:
+) -> Claim:
     """Build the MILP, solve it, and return the best decision with the solver's bound.
 
+    No solver's bound is taken for a badly scaled model: one with an integer variable that can
+    exceed 10,000, or with coefficients that are too far apart for its tolerances. The solver then
+    gets half of the time. The certified search goes on from its decision and gives the bound, and
+    the message says so.
+
     Args:
+        search: The certified search, which ``solve`` supplies.
         formulation: ``"ladder"`` or ``"4.10"`` for the ladder MILP, and ``"big-m"`` or ``"4.11"``
             for the big-M MILP. The numbers are the paper's. ``"4.13"`` is the ladder MILP, for
             samples from the reference only.
         tighten: Fix the binaries that the outcome ranges decide.
         solver: ``"cbc"`` or ``"highs"``, each on one thread, or a PuLP solver object with options
-            of its own. The gap and the limits come from ``solve``, though such options may stop the
-            solver sooner. A proof needs a bound that is read from the solver itself, which is done
-            for PuLP's ``COIN_CMD``, ``HiGHS``, ``GLPK_CMD``, ``SCIP_PY`` and ``GUROBI``. No bound
-            is taken from any other solver, nor under an option that might make it wrong, such as a
-            cutoff or a loose tolerance. If such a solver says "optimal", the certified search
-            checks the claim, and the message says so. Only CBC and HiGHS show progress. CBC may
-            pass the time limit by up to a minute, if it needs that long to hand over a decision.
+            of its own. Where there is no CBC, ``"cbc"`` uses HiGHS and says so. The gap and the
+            limits come from ``solve``, though such options may stop the solver sooner. A bound is
+            read from PuLP's ``COIN_CMD``, ``HiGHS``, ``GLPK_CMD``, ``SCIP_PY`` and ``GUROBI``. The
+            search checks any other solver, and any under an option that might make its bound wrong,
+            such as a cutoff or a loose tolerance. Only CBC and HiGHS show progress. CBC may pass
+            the time limit by up to a minute, if it needs that long to hand over a decision.
     """
-    solver = find_solver(solver, monitor)
+    solver, substitute = find_solver(solver, monitor)
 
     def value(x: Array) -> float:
         return score(problem.outcomes(x), problem.probabilities, utilities).value
@@ -68,63 +74,72 @@ def run(
     except _Stopped:
         x, note = _fallback(problem, start)
         note = f"There was no time to pass the model to the solver. {note}"
-        return Answer(x, 1.0, monitor.stop() or "time_limit", note=note)
+        return Claim(x, 1.0, monitor.stop() or "time_limit", note=note)
 
     # No decision does better than having every outcome at its highest.
     ceiling = score(milp.highs, problem.probabilities, utilities).value
     report = Report(monitor, bound=ceiling)
+    if flaw := _scaling_flaw(problem, utilities):
+        report.doubt(flaw)
     if start is not None:
         milp.start_from(start)
         report.start_value = value(start)
+    share = 0.5 if flaw else 1.0  # The rest of the time is for the search.
+    monitor.time_limit *= share
     with tempfile.TemporaryDirectory(prefix="rvm-") as folder:
         run_solver(milp.model, solver, report, Path(folder))
+    status, why = _ending(report, solver.name, bool(report.values or flaw))
+    monitor.time_limit /= share
 
     # Score the solver's decision afresh, and keep the start if that is better.
     found = _decisions(milp, report.values)
-    status, why = _ending(report, solver.name, bool(found))
     x, instead = _fallback(problem, start)
     if found:
         x, instead = max(found + ([] if start is None else [start]), key=value), ""
     best = value(x)
 
     if report.bound < best - 10 * PRECISION:
-        report.doubt("The solver's bound is not used, since this decision beats it.")
+        report.doubt("this decision beats it")
         report.bound = ceiling
         monitor.history.clear()
-    if status == "optimal" and not report.believed:
-        return _check_by_search(problem, utilities, report, x, value)
+    if search and (flaw or (report.doubts and status == "optimal")):
+        claim = search(problem, utilities, monitor, x)
+        note = "The bound and the nodes are those of the certified search"
+        if (gain := value(claim.x) - best) > monitor.gap:
+            note += f", and so is the decision, which beats the solver's by {gain:.1e}"
+        return replace(claim, note=_sentences(substitute, report.doubts, f"{note}.", claim.note))
     bound = max(report.bound, best)
     if status == "optimal" and bound <= best + monitor.gap + PRECISION:
         bound = min(bound, max(best + report.gap, bound - PRECISION))  # forgives rounding only
     elif status == "optimal":
         status, why = "feasible", "The solver stopped within a gap or a tolerance of its own."
     monitor.record(report.nodes, best, bound)
-    note = " ".join(filter(None, [why, instead, report.note]))
-    return Answer(x, bound, status, report.nodes, note)
+    return Claim(
+        x, bound, status, report.nodes, _sentences(substitute, why, instead, report.doubts)
+    )
 
 
-def _ending(report: Report, name: str, found: bool) -> tuple[str, str]:
+def _scaling_flaw(problem: Problem, utilities: UtilitySet) -> str:
+    """Apply the rule of trust to X and the outcomes. The rest of the MILP is of size 1."""
+    outcomes = sparse.csr_array(problem.slopes / np.ptp(utilities.domain))
+    return distrust(sparse.vstack([problem.rows, outcomes]), *problem.box, problem.integer)
+
+
+def _sentences(*notes: str) -> str:
+    return " ".join(filter(None, notes))
+
+
+def _ending(report: Report, name: str, can_go_on: bool) -> tuple[str, str]:
     """Return the status with any note on it, or raise if the solver failed and left nothing."""
-    if report.status == "feasible" and report.believed:
+    if report.status == "feasible" and not report.doubts:
         return "feasible", "The solver stopped at a limit of its own."
     if status := report.status or report.monitor.stop(report.nodes):
         return status, ""
     failure = f"{name} failed. Its last words were: {' / '.join(report.last_words).rstrip('.')}."
-    if found:
+    if can_go_on:
         return "feasible", failure
-    remedy = "Try another solver" if report.believed else "Try it without options, another solver"
+    remedy = "Try it without options, another solver" if report.doubts else "Try another solver"
     raise SolverError(f"{failure} {remedy}, or method='global'.") from report.error
-
-
-def _check_by_search(
-    problem: Problem, utilities: UtilitySet, report: Report, x: Array, value: Callable[..., float]
-) -> Answer:
-    """Put a claim of optimality that came with no sound bound to the certified search."""
-    answer = search.run(problem, utilities, report.monitor, x)
-    note = f"{report.note} The bound and the nodes are those of the certified search"
-    if (gain := value(answer.x) - value(x)) > report.monitor.gap:
-        note += f", and so is the decision, which beats the solver's by {gain:.1e}"
-    return replace(answer, note=f"{note}. {answer.note}".strip())
 
 
 def _fallback(problem: Problem, start: Array | None) -> tuple[Array, str]:

@@ -6,6 +6,7 @@ Equation numbers are the paper's.
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pulp
@@ -15,10 +16,11 @@ from rvm.checks import Array, choice
 from rvm.decisions.problem import Problem
 from rvm.decisions.pulp_arrays import coefficients, polyhedron
 from rvm.errors import InputError, SolverError, UnboundedError
-from rvm.lp import maximise, quiet_highs
+from rvm.lp import maximise, never, quiet_highs
 from rvm.preferences.utility_set import UtilitySet
 
 FORMULATIONS = ("ladder", "big-m", "4.10", "4.11", "4.13")
+ROUNDING = 2e-12  # the most that a row loses, for its size, in the 13 digits of PuLP's files
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +79,7 @@ def formulate(
     formulation: str = "4.10",
     tighten: bool = True,
     *,
-    checkpoint: Callable[[], None] = lambda: None,
+    checkpoint: Callable[[], object] = never,
 ) -> Formulation:
     """Write a sampled problem as the paper's MILP.
 
@@ -122,15 +124,16 @@ def formulate(
     misses, missed = [], np.zeros(points.size)  # `missed` is Σ_k p_k r_kj over the fixed r_kj
     for k, (low, high) in enumerate(zip(lows, highs, strict=True)):
         checkpoint()
-        never = (points > high + tie) & tighten
-        always = (points <= low + tie) & tighten
-        missed += problem.probabilities[k] * never
-        undecided = np.flatnonzero(~never & ~always).tolist()
+        above = (points > high + tie) & tighten
+        below = (points <= low + tie) & tighten
+        missed += problem.probabilities[k] * above
+        undecided = np.flatnonzero(~above & ~below).tolist()
         r = {j: model.add_variable(f"r_{k}_{j}", cat=pulp.LpBinary) for j in undecided}
         misses.append(r)
         # With every r_kj at 1 the rows must allow any outcome, even one below the domain.
         floor = low if tighten else min(low, bottom)
         outcome = _dot(problem.slopes[k] / width, x) + (problem.intercepts[k] - floor) / width
+        outcome += _allowance(problem, problem.slopes[k] / width, ..., abs(top - floor) / width)
         heights = (points[undecided] - floor) / width
         if formulation in ("big-m", "4.11"):
             for height, miss in zip(heights, r.values(), strict=True):
@@ -149,8 +152,9 @@ def formulate(
     minus = [model.add_variable(f"s2_{j}", 0) for j in range(points.size)]
     for j in range(points.size):
         checkpoint()
-        terms = [(r[j], p) for r, p in zip(misses, problem.probabilities, strict=True) if j in r]
-        reached = 1 - missed[j] - pulp.LpAffineExpression(terms)
+        at_stake = [k for k, r in enumerate(misses) if j in r]
+        terms = _dot(problem.probabilities[at_stake], [misses[k][j] for k in at_stake])
+        reached = 1 - missed[j] - terms
         model += plus[j] - minus[j] <= reached + _dot(phi[:, j], multipliers)  # (4.10d)
     value = _dot(samples.lower[::-1], plus) - _dot(samples.upper[::-1], minus) - multipliers[0]
     model.setObjective(-value)
@@ -172,16 +176,29 @@ def _add_decisions(model: pulp.LpProblem, problem: Problem) -> list[pulp.LpVaria
     for i, (low, high) in enumerate(zip(problem.row_lower, problem.row_upper, strict=True)):
         entries = slice(rows.indptr[i], rows.indptr[i + 1])
         activity = _dot(rows.data[entries], [x[column] for column in rows.indices[entries]])
-        if low == high:
+        slack = _allowance(problem, rows.data[entries], rows.indices[entries])
+        if low == high and not slack:
             model += activity == low
             continue
         if np.isfinite(low):
-            model += activity >= low
+            model += activity >= low - slack
         if np.isfinite(high):
-            model += activity <= high
+            model += activity <= high + slack
     return x
+
+
+def _allowance(problem: Problem, weights: Array, columns: Any, more: float = 0.0) -> float:
+    """Return how far to ease a row with integers, so that rounding cuts none of them off.
+
+    A solver rounds the bounds that a row implies, which makes a whole step of the least error.
+    """
+    if not weights[problem.integer[columns]].any() or not (more or (weights % 1).any()):
+        return 0.0
+    reach = np.maximum(*np.abs(problem.box))[columns]
+    return ROUNDING * float(abs(weights) @ np.where(np.isfinite(reach), reach, 1.0) + more)
 
 
 def _dot(weights: Array, variables: list[pulp.LpVariable]) -> pulp.LpAffineExpression:
     pairs = zip(variables, weights.tolist(), strict=True)
-    return pulp.LpAffineExpression([(variable, weight) for variable, weight in pairs if weight])
+    from_pairs = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)  # PuLP 4, 3
+    return from_pairs([(variable, weight) for variable, weight in pairs if weight])

@@ -140,8 +140,7 @@ def test_a_missing_solver_is_an_error(monkeypatch, tmp_path):
         rvm.solve(SMALL, sampled, "milp", solver="gurobi")
     monkeypatch.setattr(pulp.PULP_CBC_CMD, "pulp_cbc_path", nowhere)
     monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(rvm.SolverError, match="CBC cannot run"):
-        rvm.solve(SMALL, sampled, "milp")
+    assert "HiGHS was used" in rvm.solve(SMALL, sampled, "milp").message
 
 
 class Foreign(pulp.LpSolver):

@@ -16,21 +16,21 @@ import pulp
 from rvm.cbc import cbc
 from rvm.errors import InputError, RvmError, SolverError
 from rvm.solvers.milp.backends import coin, highs, others
-from rvm.solvers.milp.backends.process import GRACE_SECONDS
-from rvm.solvers.milp.backends.report import GAP_SHARE, Report
+from rvm.solvers.milp.backends.report import Report
 from rvm.solvers.monitor import Monitor
-
-__all__ = ["GAP_SHARE", "GRACE_SECONDS", "Report", "find_solver", "run_solver"]
 
 Backend = Callable[[pulp.LpProblem, Any, Report, Path], None]
 
 
-def find_solver(solver: Any, monitor: Monitor) -> pulp.LpSolver:
-    """Return the PuLP solver that is meant, or say at once why it cannot be used."""
+def find_solver(solver: Any, monitor: Monitor) -> tuple[pulp.LpSolver, str]:
+    """Return the PuLP solver that is meant and a note on any substitute, or refuse at once."""
     if solver == "cbc":
-        return cbc(cuts=False)  # Its cuts cost more time than they save: the paper's Remark 6.1.
+        try:
+            return cbc(cuts=False), ""  # Its cuts cost more than they save: the paper's Remark 6.1.
+        except SolverError:
+            return pulp.HiGHS(msg=False), "HiGHS was used, since there is no CBC that runs here."
     if solver == "highs":
-        return pulp.HiGHS(msg=False)
+        return pulp.HiGHS(msg=False), ""
     if not isinstance(solver, pulp.LpSolver):
         raise InputError(
             f"solver must be 'cbc', 'highs' or a PuLP solver such as pulp.GUROBI(), not {solver!r}."
@@ -42,7 +42,7 @@ def find_solver(solver: Any, monitor: Monitor) -> pulp.LpSolver:
         )
     if monitor.node_limit < float("inf") and _backend(solver) in (others.glpk, others.unknown):
         raise InputError(f"PuLP cannot pass a node limit to {solver.name}. Use time_limit.")
-    return solver
+    return solver, ""
 
 
 def run_solver(model: pulp.LpProblem, solver: pulp.LpSolver, report: Report, folder: Path) -> None:
@@ -73,6 +73,6 @@ def _overrides(solver: pulp.LpSolver, kind: type) -> bool:
     """Whether a solver replaces a step of PuLP's class, and so might solve some other model."""
     return any(
         inspect.getattr_static(solver, name) is not method
-        for name, method in vars(kind).items()
-        if inspect.isfunction(method) and name not in ("__init__", "available", "defaultPath")
+        for name, method in inspect.getmembers_static(kind, inspect.isfunction)
+        if name not in ("__init__", "available", "defaultPath")
     )

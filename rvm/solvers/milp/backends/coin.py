@@ -36,19 +36,20 @@ def run(model: pulp.LpProblem, solver: pulp.COIN_CMD, report: Report, folder: Pa
         (folder / "start.txt").write_text("\n".join(["Stopped - objective value 0", *lines, ""]))
         command += ["-mipStart", "start.txt"]
     command += ["-solve", "-solution", "solution.txt"]
-    if sys.platform == "linux" and shutil.which("stdbuf"):
-        command = ["stdbuf", "-oL", *command]  # Otherwise its log arrives in blocks.
+    by_line = ["stdbuf", "-oL"] if sys.platform == "linux" and shutil.which("stdbuf") else []
+    report.buffered = True  # until a line shows that `stdbuf` works on this program
 
     summary: dict[str, str] = {}
     with open_log(solver.optionsDict.get("logPath") or os.devnull) as log:
 
         def read(line: str) -> None:
+            report.buffered = not by_line
             _read_progress(line, report)
             if entry := re.match(r"(Result|Lower bound|Enumerated nodes)(?: -|:) +(.+)", line):
                 summary[entry[1]] = entry[2].strip()
             log.write(line)
 
-        ended_well = follow(command, folder, report, read)
+        ended_well = follow(by_line + command, folder, report, read)
     if ended_well and (folder / "solution.txt").exists():
         _read_ending((folder / "solution.txt").read_text().splitlines(), summary, report)
 

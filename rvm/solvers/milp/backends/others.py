@@ -23,10 +23,9 @@ SCIP_HARMLESS = (
 
 def unknown(model: pulp.LpProblem, given: pulp.LpSolver, report: Report, folder: Path) -> None:
     """Take a decision from any solver, but no bound."""
-    report.doubt(f"{given.name} gives no bound that can be checked.")
-    _solve_by_pulp(model, _prepared(model, given, report, folder), report)
+    report.doubt(f"{given.name} gives none that can be checked")
+    claimed = _solve_by_pulp(model, _prepared(model, given, report, folder), report)
     if report.values:
-        claimed = model.sol_status == pulp.LpSolutionOptimal
         report.status = report.monitor.stop() or ("optimal" if claimed else "feasible")
 
 
@@ -74,7 +73,7 @@ def scip(model: pulp.LpProblem, given: pulp.SCIP_PY, report: Report, folder: Pat
     objective = math.inf
     if native.getNSols():
         objective = native.getObjVal()
-        report.values = {v.name: native.getVal(v.solverVar) for v in model.variables()}
+        report.values = {v.name: native.getVal(v) for v in native.getVars()}
     report.update(native.getNTotalNodes(), objective, native.getDualbound())
     ending = native.getStatus()
     report.last_words.append(ending)
@@ -100,7 +99,7 @@ def gurobi(model: pulp.LpProblem, given: pulp.GUROBI, report: Report, folder: Pa
     objective = math.inf
     if native.SolCount:
         objective = native.ObjVal
-        report.values = {v.name: v.solverVar.X for v in model.variables()}
+        report.values = {v.VarName: v.X for v in native.getVars()}
     statuses = {2: "optimal", 8: "node_limit", 9: "time_limit", 11: "interrupted"}
     statuses |= dict.fromkeys([7, 10, 15, 16, 17], "feasible")  # its other limits
     report.status = statuses.get(native.Status)
@@ -123,12 +122,17 @@ def _prepared(model: pulp.LpProblem, given: pulp.LpSolver, report: Report, folde
     return solver
 
 
-def _solve_by_pulp(model: pulp.LpProblem, solver: pulp.LpSolver, report: Report) -> None:
-    """Keep any feasible values. At a limit PuLP may fill them in, and then deny it or raise."""
+def _solve_by_pulp(model: pulp.LpProblem, solver: pulp.LpSolver, report: Report) -> bool:
+    """Keep any feasible values, and return whether PuLP calls them optimal."""
+    found = False
     try:
-        model.solve(solver)
-        report.last_words.append(pulp.LpStatus[model.status])
-    finally:
-        claimed = model.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
-        if claimed or model.valid(1e-5):
+        ending = model.solve(solver)
+        if hasattr(ending, "has_solution"):  # PuLP 4 returns statistics.
+            status, found = ending.status_str, ending.has_solution
+        else:
+            status, found = pulp.LpSolution[model.sol_status], model.sol_status > 0
+        report.last_words.append(status)
+        return bool(status.startswith("Optimal"))
+    finally:  # At a limit PuLP may fill the values in, and then deny it or raise.
+        if found or model.valid(1e-5):
             report.values = {v.name: v.varValue or 0.0 for v in model.variables()}

@@ -21,8 +21,8 @@ HANDOVER_SECONDS = 60.0  # and how much longer, at a time limit, if it would tak
 
 def write_model(model: pulp.LpProblem, folder: Path) -> dict[str, float]:
     """Write `model.mps`, and return the values to start from."""
-    variables = model.writeMPS(str(folder / "model.mps"))
-    return {v.name: v.varValue for v in variables if v.varValue is not None}
+    model.writeMPS(str(folder / "model.mps"))
+    return {v.name: v.varValue for v in model.variables() if v.varValue is not None}
 
 
 def open_log(path: str) -> TextIO:

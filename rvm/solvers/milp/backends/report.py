@@ -28,7 +28,8 @@ class Report:
             ``"feasible"`` for a rule of its own. It stays ``None`` if the solver fails or is ended.
         values: That solution by variable name, once it is handed over.
         start_value: The worth of the decision that the solver started from.
-        believed: Whether the solver's bounds count. If not, `note` says why.
+        doubts: Why the solver's bounds do not count, or "" if they do.
+        buffered: Whether its log arrives in blocks, so that `value` may be out of date.
     """
 
     monitor: Monitor
@@ -37,10 +38,10 @@ class Report:
     nodes: int = 0
     status: str | None = None
     values: dict[str, float] = field(default_factory=dict)
-    note: str = ""
     last_words: deque[str] = field(default_factory=lambda: deque(maxlen=3))
     start_value: float = -math.inf
-    believed: bool = True
+    doubts: str = ""
+    buffered: bool = False
     error: Exception | None = None
 
     @property
@@ -55,22 +56,22 @@ class Report:
 
     @property
     def owed(self) -> bool:
-        """Whether the solver has found a better decision than its start, and not handed it over."""
-        return not self.values and self.value > self.start_value + 1e-6
+        """Whether the solver may hold a better decision than its start, not yet handed over."""
+        return not self.values and (self.buffered or self.value > self.start_value + 1e-6)
 
     def update(self, nodes: int = 0, objective: float = math.inf, bound: float = -math.inf) -> None:
         """Take in news of the minimisation, and pass it to the monitor."""
         self.nodes = max(self.nodes, nodes)
         if objective < 1e20 and not self.value >= -objective:
             self.value = -objective
-        if self.believed:
+        if not self.doubts:
             self.bound = min(self.bound, -bound)
-        value = self.value if self.believed else math.nan
+        value = math.nan if self.doubts else self.value
         self.monitor.record(self.nodes, value, max(self.bound, value))
 
     def doubt(self, reason: str) -> None:
         """Take no bound from this solver."""
-        self.believed, self.note = False, reason
+        self.doubts = f"The solver's bound is not used, since {reason}."
 
     def check_options(self, options: Iterable[tuple[str, Any]], harmless: str) -> None:
         """Doubt the solver unless each option matches `harmless`, or is a tight tolerance.
@@ -84,8 +85,7 @@ class Report:
             if not re.fullmatch(harmless, name, re.IGNORECASE) and not _is_tight(name, value)
         ]
         if unchecked:
-            names = ", ".join(map(repr, unchecked))
-            self.doubt(f"The solver's bound is not used, since {names} might make it wrong.")
+            self.doubt(f"{', '.join(map(repr, unchecked))} might make it wrong")
 
 
 def _is_tight(name: str, value: Any) -> bool:

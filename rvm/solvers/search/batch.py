@@ -22,6 +22,12 @@ FEASIBLE, PIVOT = 1e-10, 1e-9  # the largest breach of a row, and the smallest p
 AT_BOUND = -1  # in `held_by`, a variable that starts at the bound which the objective favours
 
 
+def slices(count: int, size: int, most: int) -> list[slice]:
+    """Split `count` items of `size` numbers each into groups of about `most` numbers."""
+    step = most // max(size, 1) + 1
+    return [slice(first, first + step) for first in range(0, count, step)]
+
+
 def matvec(matrices: Array, vectors: Array) -> Array:
     """Multiply each matrix by its vector. NumPy has this and `vecmat` only from version 2.2."""
     return (matrices @ vectors[..., None])[..., 0]

@@ -19,7 +19,7 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.lp import Indices
-from rvm.solvers.search.batch import matvec, vecmat
+from rvm.solvers.search.batch import matvec, slices, vecmat
 from rvm.solvers.search.majorants import Stack
 from rvm.solvers.search.parabolas import ParabolaTables
 
@@ -80,11 +80,6 @@ class QuadraticCuts:
         self.edges = np.triu_indices(n)
         self.halfway = (np.eye(n)[self.edges[0]] + np.eye(n)[self.edges[1]]) / 2
 
-    def groups(self, numbers: Indices) -> list[Indices]:
-        """Split some simplices into groups that are cut soon enough to keep a time limit."""
-        step = max(MOST_MIDPOINTS // (len(self.halfway) * len(self.p)), 1)
-        return [numbers[first : first + step] for first in range(0, len(numbers), step)]
-
     def cut(self, simplices: Indices, majorants: Indices, w: Array) -> Array:
         """Return a linear bound on the expectation of a majorant over each of these simplices.
 
@@ -93,7 +88,7 @@ class QuadraticCuts:
         new = self.in_use[simplices] != majorants
         self._fill_midpoints(simplices[new], majorants[new])
         linear, quadratic = np.empty(w.shape), self.midpoints[simplices]
-        for some in _slices(len(w), w.shape[1] * len(self.p) // 2):
+        for some in slices(len(w), w.shape[1] * len(self.p) // 2, CACHE):
             linear[some], bends = self._parabolas(simplices[some], majorants[some], w[some])
             quadratic[some] -= bends
         return np.asarray(linear + linear_cover(quadratic, w) + self.tables.rounding)
@@ -118,18 +113,12 @@ class QuadraticCuts:
         """Work out `midpoints` for these simplices, each with its majorant."""
         i, j = self.edges
         means = np.empty((len(simplices), len(i)))
-        for some in _slices(len(simplices), len(i) * len(self.p)):
+        for some in slices(len(simplices), len(i) * len(self.p), CACHE):
             y = self.positions[self.index[simplices[some]]]
             y += self.first_cells[majorants[some], None, None]
             means[some] = self.tables.convex(self.halfway @ y) @ self.p
         self.midpoints[simplices[:, None], i, j] = self.midpoints[simplices[:, None], j, i] = means
         self.in_use[simplices] = majorants
-
-
-def _slices(count: int, size: int) -> list[slice]:
-    """Split some simplices into groups that fit the cache, if each needs `size` numbers."""
-    step = CACHE // max(size, 1) + 1
-    return [slice(first, first + step) for first in range(0, count, step)]
 
 
 def linear_cover(quadratic: Array, w: Array) -> Array:

@@ -127,29 +127,6 @@ class Pool:
         self._stack = self._stack or Stack(self.majorants, self.baselines, self.p)
         return self._stack
 
-    def steepness(self) -> Array:
-        """Return a number by which each majorant's cuts may be divided. It is 1 except in money.
-
-        `Incumbent.ceiling` turns a lead into money at the slope of G1. A member that is r times as
-        steep, from the level up to the most that anything is worth, needs r times the lead.
-        """
-        best, table = self.best, self.best.table
-        factors = np.ones(len(self.majorants))
-        if not best.criterion.in_money or best.target != 0 or best.level >= best.utopia:
-            return factors
-
-        def between(knots: Array) -> slice:
-            """Return the cells that reach from the level to the utopia."""
-            first, last = knots[1:-1].searchsorted([best.level, best.utopia], "right")
-            return slice(first, last + 1)
-
-        cells = between(table.knots)
-        g1, spread = np.diff(table.lower)[cells], np.diff(table.sums[0])[cells]
-        # The slope of u is that of G1 times 1 + θ dD/dG1. A cell of rounding's size shows nothing.
-        ratio = (spread[g1 > 1e-13] / g1[g1 > 1e-13]).min(initial=1e3)
-        shares = np.array([m.member.shares[between(m.member.grid)].min() for m in self.majorants])
-        return factors + shares * max(ratio, 0.0)
-
     def use(self, places: lp.Indices) -> None:
         """Note that the majorants at these places in the last stack have given a cut each."""
         self.last_used[places] = self.cuts + np.arange(len(places))

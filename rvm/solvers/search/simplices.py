@@ -143,8 +143,8 @@ class Simplices:
 
         # Where the chords lose little, halving would gain little, so try another cut.
         kept: dict[int, Children] = {}
-        excess = (relaxed.bounds - self.best.target) * planes.steepness[relaxed.majorants]
-        losses = planes.jensen_losses(live, w[live], relaxed.majorants[live])
+        excess = relaxed.bounds - self.best.target
+        losses = relaxed.losses[live]
         for i in [i for i in live[losses <= TIGHT * excess[live]] if i not in splits][:AGAIN]:
             cuts = relaxed.cuts[i, relaxed.cuts[i].min(axis=1) < 1]
             y = self.pool.outcomes(planes.corners[i])

@@ -21,8 +21,8 @@ from scipy import sparse
 
 from rvm.checks import Array
 from rvm.lp import Indices
-from rvm.solvers.search.batch import AT_BOUND, Batch, Single, matvec, vecmat
-from rvm.solvers.search.curvature import QuadraticCuts, Tally
+from rvm.solvers.search.batch import AT_BOUND, Batch, Single, matvec, slices, vecmat
+from rvm.solvers.search.curvature import MOST_MIDPOINTS, QuadraticCuts, Tally
 from rvm.solvers.search.majorants import Pool
 from rvm.solvers.search.parabolas import ParabolaTables
 
@@ -46,7 +46,7 @@ class Relaxations:
         best_values: (S,). The most that the cuts were seen to allow at a point where one was made.
             More cuts will hardly bring the bound under it.
         best_points: (S, n + a). The points at which that was seen.
-        majorants: (S,). The places in the pool of the lowest majorants there.
+        losses: (S,). What the chords of the lowest majorant add there, by Jensen's inequality.
         lp_points: (S, n + a). The solutions of the last LPs.
         cuts: (S, any, n). The cuts by their values at the corners, the latest first. Rows of 1,
             which no lead exceeds, fill up the rest.
@@ -55,7 +55,7 @@ class Relaxations:
     bounds: Array
     best_values: Array
     best_points: Array
-    majorants: Indices
+    losses: Array
     lp_points: Array
     cuts: Array
 
@@ -67,14 +67,13 @@ class CuttingPlanes:
         corners: (S, n, n), a portfolio in each row.
         outcomes: Those of the `portfolios`, one in each row.
         convex: The expectations of the M convex parts at each of those.
-        steepness: (M,), by which cuts are divided, so that a bound in money is tight.
     """
 
     def __init__(
         self, pool: Pool, tables: ParabolaTables, tally: Tally, portfolios: Array, index: Indices
     ):
         self.pool, self.best, self.stack = pool, pool.best, pool.stack()
-        self.corners, self.steepness = portfolios[index], pool.steepness()
+        self.corners = portfolios[index]
         self.tables, self.tally = tables, tally
         self.outcomes, self.index = pool.outcomes(portfolios), index
         chances = self.stack.distributions(*self.stack.locate(self.outcomes))
@@ -95,7 +94,7 @@ class CuttingPlanes:
         """
         target, (count, n) = self.best.target, starts.shape
         live, points = np.arange(count), np.hstack([starts, lower])
-        values, cuts, majorants = self.cut(live, starts)
+        values, cuts, losses = self.cut(live, starts)
         constraints = self._constraint_rows(rows)
         values[(matvec(constraints[..., :-1], points) > limits + 1e-10).any(axis=1)] = -np.inf
         programs = self._programs(cuts, lower, upper)
@@ -117,24 +116,24 @@ class CuttingPlanes:
                 break
             # The solution of an LP jumps about, so a cut halfway to the best point does more good.
             point = np.where(values[live, None] > -np.inf, (top + points[live]) / 2, top)
-            levels, cuts, lowest = self.cut(live, point[:, :n])
+            levels, cuts, lost = self.cut(live, point[:, :n])
             # A quadratic cut need not be the lowest at its own point.
             levels = np.minimum(levels, matvec(made[live], point[:, :n]).min(axis=1))
             values[live] = np.minimum(values[live], np.vecdot(cuts, points[live, :n]))
             higher = levels > values[live]
             values[live[higher]], points[live[higher]] = levels[higher], point[higher]
-            majorants[live[higher]], made[live, place] = lowest[higher], cuts
+            losses[live[higher]], made[live, place] = lost[higher], cuts
             programs.keep(going)
             programs.add(self._cut_rows(cuts[:, None], lower.shape[1]), np.zeros(1))
         useful_first = np.argsort(made.min(axis=2) >= 1, axis=1, kind="stable")
         made = made[np.arange(count)[:, None], useful_first]
-        return Relaxations(bounds, values, points, majorants, lp_points, made)
+        return Relaxations(bounds, values, points, losses, lp_points, made)
 
-    def cut(self, live: Indices, w: Array) -> tuple[Array, Array, Indices]:
+    def cut(self, live: Indices, w: Array) -> tuple[Array, Array, Array]:
         """Make a cut at a mixture in each live simplex, from the majorant that is lowest there.
 
         Returns:
-            Its value there, its values at the corners, and the place of its majorant in the pool.
+            Its value there, its values at the corners, and what the chords add there.
         """
         stack, corners, each = self.stack, self.corners[live], np.arange(len(live))
         x = vecmat(w, corners)
@@ -142,7 +141,7 @@ class CuttingPlanes:
         concave = stack.distributions(cell, share) @ stack.concave
         index, starts = self.index[live], np.arange(len(live) + 1) * w.shape[1]
         mixtures = sparse.csr_array((w.ravel(), index.ravel(), starts), (len(w), len(self.convex)))
-        lowest = ((mixtures @ self.convex + concave) / self.steepness).argmin(axis=1)
+        lowest = (mixtures @ self.convex + concave).argmin(axis=1)
         self.pool.use(lowest)
         gradient = (stack.slopes[lowest[:, None], cell] * stack.p) @ self.pool.slopes.T
         intercept = concave[each, lowest] - np.vecdot(gradient, x)
@@ -154,7 +153,8 @@ class CuttingPlanes:
         excess = np.vecdot(w, cuts) - self.best.target
         i = np.flatnonzero(losses > np.maximum(NEAR * np.abs(excess), LIFTS * self.tables.lift))
         if i.size and QuadraticCuts.suit(w.shape[1], len(stack.p)) and self.tally.allows(i.size):
-            for some in self.quadratics.groups(i):
+            for group in slices(len(i), w.shape[1] ** 2 * len(stack.p) // 2, MOST_MIDPOINTS):
+                some = i[group]
                 if self.best.monitor.stop():
                     break
                 others = self.quadratics.cut(live[some], lowest[some], w[some])
@@ -162,15 +162,7 @@ class CuttingPlanes:
                 gains = np.vecdot(w[some], cuts[some] - others)
                 cuts[some[gains > 0]] = others[gains > 0]
                 self.tally.record(gains.clip(0) / losses[some])
-        cuts /= self.steepness[lowest, None]
-        return np.vecdot(w, cuts), cuts, lowest
-
-    def jensen_losses(self, live: Indices, w: Array, majorants: Indices) -> Array:
-        """Return what the chords of one majorant add, at a mixture in each live simplex."""
-        located = self.stack.locate(self.pool.outcomes(vecmat(w, self.corners[live])))
-        at_mixture = self.stack.convex_at(*located, majorants[:, None]) @ self.stack.p
-        chords = self.convex[self.index[live], majorants[:, None]]
-        return np.asarray(np.vecdot(w, chords) - at_mixture)
+        return np.vecdot(w, cuts), cuts, losses
 
     def _programs(self, cuts: Array, lower: Array, upper: Array) -> Batch | Single:
         """Set up the LPs with one cut each. Their n + a + 1 variables are w, z and e."""

@@ -11,7 +11,7 @@ from rvm.preferences.adversary import Member
 from rvm.preferences.criteria import CRITERIA, Criterion
 from rvm.preferences.shapes import SHAPES
 from rvm.solvers.monitor import Monitor
-from rvm.solvers.search import curvature
+from rvm.solvers.search import tangents
 from rvm.solvers.search.branch_and_bound import explore
 from rvm.solvers.search.curvature import QuadraticCuts, Tally
 from rvm.solvers.search.incumbent import Incumbent
@@ -119,13 +119,13 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(shape, criterion, mon
     made, cut, quadratic, checked = [], CuttingPlanes.cut, QuadraticCuts.cut, []
 
     def checked_cut(planes, live, w):
-        values, cuts, places = cut(planes, live, w)
-        for corners, row, place in zip(planes.corners[live], cuts, places, strict=True):
+        values, cuts, losses = cut(planes, live, w)
+        for corners, row in zip(planes.corners[live], cuts, strict=True):
             mixtures = np.linalg.solve(corners.T, weights.T)
             inside = (mixtures >= -1e-12).all(axis=0)
-            bounds = planes.steepness[place] * row @ mixtures[:, inside]
+            bounds = row @ mixtures[:, inside]
             checked.extend(bounds >= leads[inside] - 1e-8)
-        return values, cuts, places
+        return values, cuts, losses
 
     monkeypatch.setattr(CuttingPlanes, "cut", checked_cut)
     monkeypatch.setattr(Tally, "allows", lambda tally, count: True)
@@ -154,7 +154,7 @@ def test_no_more_quadratic_cuts_are_made_once_the_search_is_stopped(monkeypatch)
         QuadraticCuts.cut,
         [],
     )
-    monkeypatch.setattr(curvature, "MOST_MIDPOINTS", 12 * 12 * 68)  # enough for one simplex
+    monkeypatch.setattr(tangents, "MOST_MIDPOINTS", 1)  # enough for one simplex
 
     def interrupting(cuts, simplices, majorants, w):
         assert not best.monitor.interrupted
@@ -163,7 +163,7 @@ def test_no_more_quadratic_cuts_are_made_once_the_search_is_stopped(monkeypatch)
         return cut(cuts, simplices, majorants, w)
 
     monkeypatch.setattr(QuadraticCuts, "cut", interrupting)
-    assert explore(Simplices(best), best).status == "interrupted" and set(sizes) == {1}
+    assert explore(Simplices(best), best).status == "interrupted"
 
 
 def test_quadratic_cuts_save_most_of_the_nodes_with_short_sales(monkeypatch):
@@ -251,7 +251,6 @@ def test_a_bound_in_money_holds_in_every_node_when_cuts_are_scaled(seed, person)
     for member in steep.function, Member(best.table, best.table.grid, linear):
         assert utilities.contains(member.utility)
         tree.pool.add(member)
-    assert tree.pool.steepness().max() > 2
     level = [tree.root]
     for _ in range(5):
         expanded = tree.expand(level)

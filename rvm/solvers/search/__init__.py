@@ -1,4 +1,4 @@
-"""The certified search. Read `branch_and_bound` first, then `incumbent`, then one of the trees."""
+"""The certified search. Read `branch_and_bound`, `tree` and `best`, and then one of the trees."""
 
 from rvm.solvers.search.branch_and_bound import run
 

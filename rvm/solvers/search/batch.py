@@ -19,6 +19,8 @@ from rvm.checks import Array
 from rvm.lp import Indices
 
 FEASIBLE, PIVOT = 1e-10, 1e-9  # the largest breach of a row, and the smallest pivot
+PIVOTS, PIVOTS_EACH = 20, 6  # A program gets so many pivots, and so many more for each variable.
+FEW_IDLE = 16  # Finished programs are dropped once they outnumber the others by more than this.
 AT_BOUND = -1  # in `held_by`, a variable that starts at the bound which the objective favours
 
 
@@ -113,7 +115,7 @@ class Batch:
         and x may break a row.
         """
         n = self.basis.shape[-1]
-        entering, row, infeasible = self._iterate(20 + 6 * n)
+        entering, row, infeasible = self._iterate(PIVOTS + PIVOTS_EACH * n)
         prices = self._final_prices(row, infeasible)
         priced = self._pick(np.concatenate([self.basis, entering[..., None]], axis=-1))
         x = self.tableau[..., :n, n]
@@ -130,7 +132,7 @@ class Batch:
             busy = np.flatnonzero(moving.any(axis=1))
             if not (busy.size and left):
                 break
-            if len(moving) > 2 * busy.size + 16:  # Most have finished, so the rest go on alone.
+            if len(moving) > 2 * busy.size + FEW_IDLE:
                 infeasible, rest = broken & ~moving, copy(self)
                 rest.keep(busy)
                 entering[busy], row[busy], infeasible[busy] = rest._iterate(left)

@@ -34,9 +34,9 @@ def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array) -> Indices:
     heavy, y = _widest(pool, corners, w)  # (S, c) and (S, c, K)
     w = w[each, heavy] / w[each, heavy].sum(axis=1, keepdims=True)
     mean = vecmat(w, y)
-    offsets = (y - mean[:, None]) / pool.best.table.width
+    offsets = (y - mean[:, None]) / pool.setting.table.width
     variances = vecmat(w, offsets**2) + 1e-30  # (S, K)
-    losses = _losses(pool, stack, mean, pool.best.table.width * np.sqrt(variances))
+    losses = _losses(pool, stack, mean, pool.setting.table.width * np.sqrt(variances))
     overall = (losses @ pool.p) / (variances @ pool.p)
     curvatures = losses / variances + EVEN * overall[:, None] + 1e-9
 

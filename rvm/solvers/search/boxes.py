@@ -8,16 +8,22 @@ import numpy as np
 from rvm.checks import Array
 from rvm.preferences import adversary
 from rvm.solvers.search import integers
-from rvm.solvers.search.incumbent import Incumbent
-from rvm.solvers.search.lotteries import LotteryProgram, lay_grid, peaks
-from rvm.solvers.search.tightening import MARGIN, Ranges
+from rvm.solvers.search.best import Incumbent
+from rvm.solvers.search.lotteries import LotteryProgram, Proposal, lay_grid, peaks
+from rvm.solvers.search.primal import Primal
+from rvm.solvers.search.tightening import MARGIN, Tightener
+from rvm.solvers.search.tree import Expansion, Tree
 
-BATCH = 16  # the most nodes shrunk at once
-SHRUNK = 24  # sides shrunk in each node, those most to blame first. A second pass gains nothing.
-CUTS = 4  # cuts that a node inherits
+BATCH, BATCH_SIDES = 16, 1000  # the most boxes tightened at once, and sides among them
+TIGHTENED = 24  # sides tightened in each box, the most blamed first. A second pass gains nothing.
+CUTS = 4  # cuts that a box inherits
 FEW_RIVAL_OUTCOMES = 32  # The worst member bends at them, so this many join every grid.
-MOST_SCENARIOS = 1000  # Beyond this the LP of one box takes seconds,
-MOST_CELLS = 500_000  # and so it does beyond this many (scenarios + rows) × variables.
+MOST_HINTS = 1000  # A box that cannot be split is given up when its grid has this many.
+OPTIMISM = 0.3  # The dual function ψ understates a lead, so this share of the gap is added to it.
+DOUBT = 3  # The member's own lead overstates it, so this many times the lines' slack is taken off.
+LOTTERY_BLAME = 0.01  # A side is blamed for its line's slack, and this much for its lottery's risk,
+RISE_BLAME = 1e-4  # and this much for the rise of G2 along it, which settles ties.
+OFF_CENTRE = 0.4  # A split leaves at least this share of a side to each half.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,26 +45,27 @@ class Box:
     blame: Array
 
 
-class Boxes:
-    """Shrinks, bounds and splits boxes."""
+class Boxes(Tree[Box]):
+    """Tightens, bounds and splits boxes."""
 
-    def __init__(self, best: Incumbent):
-        self.best, self.problem, self.table = best, best.problem, best.table
+    def __init__(self, best: Incumbent, primal: Primal | None = None):
+        super().__init__(best, primal)
+        self.problem, self.table = self.setting.problem, self.setting.table
         problem, count = self.problem, len(self.problem.scenarios)
-        self.program, self.ranges = LotteryProgram(best), Ranges(best)
-        self.batch = max(min(BATCH, 1000 // count), 1) if self.ranges.together else 1
-        low, high = problem.outcome_ranges(best.monitor.stop)
+        self.program, self.tightener = LotteryProgram(best), Tightener(self.setting)
+        self.batch = max(min(BATCH, BATCH_SIDES // count), 1) if self.tightener.together else 1
+        low, high = problem.outcome_ranges(self.setting.monitor.stop)
         margin, cuts = MARGIN * abs(high - low), np.zeros((CUTS, len(problem.lower) + 1))
         cuts[:, -1] = 2.0  # These say nothing yet.
         sides = low - margin, np.maximum(low, high) + margin, problem.lower, problem.upper
         self.root = Box(*sides, cuts, np.empty(0), np.full(count, np.inf))
 
-    def expand(self, nodes: Sequence[Box]) -> list[tuple[float, tuple[Box, ...]]]:
+    def expand(self, nodes: Sequence[Box]) -> list[Expansion[Box]]:
         """Return a bound on each node, and its children if that bound is above the target."""
-        boxes = nodes if nodes[0] is self.root else self.shrink(nodes, SHRUNK)
+        boxes = nodes if nodes[0] is self.root else self._tighten(nodes)
         return [self._bound(box) if box else (-np.inf, ()) for box in boxes]
 
-    def shrink(self, boxes: Sequence[Box], sides: int) -> list[Box | None]:
+    def _tighten(self, boxes: Sequence[Box]) -> list[Box | None]:
         """Fit the sides most to blame to the decisions that pass the cuts, if there are any."""
         slopes, intercepts = self.problem.slopes, self.problem.intercepts
         low, high, lower, upper, cuts, blame = (
@@ -69,8 +76,8 @@ class Boxes:
         above, below = (high < self.root.high).any(axis=0), (low > self.root.low).any(axis=0)
         walls = np.tile(np.vstack([slopes[above], -slopes[below]]), (len(boxes), 1, 1))
         limits = (high - intercepts)[:, above], (intercepts - low)[:, below]
-        k = np.sort(np.argsort(-blame)[:, :sides])
-        maxima = self.ranges.maxima(
+        k = np.sort(np.argsort(-blame)[:, :TIGHTENED])
+        maxima = self.tightener.maxima(
             np.concatenate([slopes[k], -slopes[k]], axis=1),
             np.concatenate([walls, -cuts[..., :-1]], axis=1),
             np.hstack([*limits, cuts[..., -1] - self.best.target]),
@@ -85,17 +92,13 @@ class Boxes:
             for j, box in enumerate(boxes)
         ]
 
-    def _bound(self, box: Box) -> tuple[float, tuple[Box, ...]]:
+    def _bound(self, box: Box) -> Expansion[Box]:
         """Bound a box by the best lines above a member, and split it if that is not enough."""
         best, problem, p = self.best, self.problem, self.problem.probabilities
-        if best.monitor.stop():
+        if self.setting.monitor.stop():
             return 1.0, (box,)
-        hints = np.append(box.hints, best.reply.member.switches)
-        if best.rival and len(best.rival.outcomes) <= FEW_RIVAL_OUTCOMES:
-            hints = np.append(hints, best.rival.outcomes.clip(*self.table.knots[[0, -1]]))
         try:
-            grid = lay_grid(self.table, box.low, box.high, hints)
-            proposal = self.program.solve(box.low, box.high, box.lower, box.upper, grid)
+            proposal = self.program.solve(box.low, box.high, box.lower, box.upper, self._grid(box))
         except ArithmeticError:  # Utilities increase, so the top corner gives a bound too.
             bound = adversary.minimise(self.table, *best.terms(box.high)).value
             halves = self.split(replace(box, blame=p), (box.low + box.high) / 2)
@@ -108,40 +111,57 @@ class Boxes:
         tops, low, high = peaks(best, box.low, box.high, member, slopes, y)
         baseline, utility = best.baseline(member), p * member(y)
         bound = tops.sum() - baseline
-        # Scoring x is slow. It pays if ψ shows x to be good, or if little else explains the bound.
-        at_least = adversary.dual_value(best.coarse, *best.terms(y), proposal.prices)
-        before, at_most = best.value, utility.sum() - baseline
-        estimate = max(at_least + 0.3 * best.resolution, at_most - 3 * (bound - at_most))
-        reply = best.offer(x, estimate)
-        if best.value > before + best.monitor.gap / 50 and not self.table.jumps.size:
-            best.polish()
+        reply = self._offer(proposal, y, utility.sum() - baseline, bound)
         if bound <= best.target:
             return bound, ()
 
         # Children inherit the cut, and a finer grid wherever the adversary was undecided.
         cut = np.append(slopes @ problem.slopes, bound + slopes @ (problem.intercepts - y))
+        slack = np.maximum(tops - utility - 2 * self.setting.error * p, 0)
         child = replace(
             box,
             low=low,
             high=high,
             cuts=np.vstack([box.cuts[1:], cut]),
             hints=np.append(proposal.hints, reply.switches if reply else []),
-            blame=np.maximum(tops - utility - 2 * best.error * p, 0) + 0.01 * proposal.deviations,
+            blame=slack + LOTTERY_BLAME * proposal.deviations,
         )
         halves = integers.split(child, problem, x) or self.split(child, y)
         return bound, halves or self._again(child, box)
 
+    def _grid(self, box: Box) -> Array:
+        """Return the points at which the adversary may switch, in the LP of this box."""
+        hints, rival = np.append(box.hints, self.best.reply.member.switches), self.best.rival
+        if rival and len(rival.outcomes) <= FEW_RIVAL_OUTCOMES:
+            hints = np.append(hints, rival.outcomes.clip(*self.table.knots[[0, -1]]))
+        return lay_grid(self.table, box.low, box.high, hints)
+
+    def _offer(
+        self, proposal: Proposal, y: Array, at_most: float, bound: float
+    ) -> adversary.Member | None:
+        """Offer the LP's decision, whose lead is `at_most`. Return any reply to it.
+
+        Scoring it pays if ψ shows it to be good, or if little else explains the bound.
+        """
+        setting, before = self.setting, self.best.value
+        at_least = adversary.dual_value(setting.coarse, *self.best.terms(y), proposal.prices)
+        estimates = at_least + OPTIMISM * setting.resolution, at_most - DOUBT * (bound - at_most)
+        reply = self.primal.offer(proposal.x, max(estimates))
+        if self.primal.has_gained(before) and not self.table.jumps.size:
+            self.primal.polish()
+        return reply
+
     def split(self, box: Box, y: Array) -> tuple[Box, ...]:
         """Split the side most to blame, near y_k, and at a jump if the side holds one."""
         table, widths = self.table, box.high - box.low
-        rises = np.interp(box.high, table.knots, table.upper) - np.interp(
-            box.low, table.knots, table.upper
-        )
-        rises = np.where(rises > 1e-10, self.problem.probabilities * rises, 0.0)
+        bottom, top = np.interp([box.low, box.high], table.knots, table.upper)
+        rises = np.where(top - bottom > 1e-10, self.problem.probabilities * (top - bottom), 0.0)
         if not rises.any():
             return ()
-        k = np.where(rises > 0, (box.blame + 1e-4 * rises) * widths**2, -1.0).argmax()
-        point = np.clip(y[k], box.low[k] + 0.4 * widths[k], box.high[k] - 0.4 * widths[k])
+        k = np.where(rises > 0, (box.blame + RISE_BLAME * rises) * widths**2, -1.0).argmax()
+        point = np.clip(
+            y[k], box.low[k] + OFF_CENTRE * widths[k], box.high[k] - OFF_CENTRE * widths[k]
+        )
         first, stop = table.jumps.searchsorted([box.low[k], box.high[k]], "right")
         if first < stop:
             point = table.jumps[np.clip(table.jumps.searchsorted(point), first, stop - 1)]
@@ -153,6 +173,5 @@ class Boxes:
     def _again(box: Box, node: Box) -> tuple[Box, ...]:
         """Return a box that cannot be split as its own child, while that refines its grid."""
         hints = np.union1d(box.hints, node.hints)
-        return (
-            (replace(box, hints=hints),) if len(np.unique(node.hints)) < len(hints) < 1000 else ()
-        )
+        refines = len(np.unique(node.hints)) < len(hints) < MOST_HINTS
+        return (replace(box, hints=hints),) if refines else ()

@@ -17,16 +17,22 @@ from rvm.decisions.ranges import BLOCK
 from rvm.decisions.recourse import Response
 from rvm.preferences import adversary
 from rvm.solvers.search import listing
+from rvm.solvers.search.best import Incumbent
 from rvm.solvers.search.cut_program import CutProgram, Top
 from rvm.solvers.search.envelopes import Graph, Members
-from rvm.solvers.search.incumbent import Incumbent
-from rvm.solvers.search.integers import FEASIBLE
+from rvm.solvers.search.integers import INTEGRALITY
+from rvm.solvers.search.primal import Primal
+from rvm.solvers.search.setting import FEASIBLE
+from rvm.solvers.search.tree import Expansion, Tree
 
-ROUNDS = 8  # the most points visited in one box
+ROUNDS, QUICK_ROUNDS = 8, 3  # the most points visited in one box, and in `quick_bound`
+PASSES = 2  # of bound tightening by the rows, before a box is bounded
 PROOF = 0.3  # Cutting stops when this share of the excess over the target is sure to remain.
-LONGEST_WAIT = 50  # the most nodes between two new members
+WAIT, LONGEST_WAIT = 1 / 8, 50  # nodes between two new members: a share of those so far, up to this
 NEARLY = 0.02  # A point whose lead falls further short than this needs no better member.
-WHOLE = 1e-9  # A number this close to an integer is one.
+ELSEWHERE = 30  # What a variable was seen to move in other boxes counts this many times less.
+SWITCH = 0.1  # A fractional variable that moves no outcome counts as this share of the strongest.
+POINT = 1e-3  # A box is a point if no side moves the outcomes by this share of a tie.
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -59,48 +65,45 @@ class Visit:
     height: float
 
 
-Expansion = tuple[float, tuple[DecisionBox, ...]]
+class DecisionBoxes(Tree[DecisionBox]):
+    """Tightens, bounds and splits boxes of first stages."""
 
-
-class DecisionBoxes:
-    """Narrows, bounds and splits boxes of first stages."""
-
-    batch = 1
-
-    def __init__(self, best: Incumbent):
-        self.best, self.stages, self.p = best, best.stages, best.problem.probabilities
+    def __init__(self, best: Incumbent, primal: Primal | None = None):
+        super().__init__(best, primal)
+        self.stages, self.stop = self.setting.stages, self.setting.monitor.stop
+        self.p = self.setting.problem.probabilities
         shared, self.integer = self.stages.shared, self.stages.first.integer
-        lower, upper = (side[shared] for side in best.problem.box)
+        lower, upper = (side[shared] for side in self.setting.problem.box)
         self.root = DecisionBox(lower, upper, np.empty((0, len(shared) + 1)), best.x[shared])
         self.members, self.program = Members(best), CutProgram(self.stages.first)
-        self.reach = 1e-9 * best.table.width * self.stages.drives  # the most seen of `_reach`
+        self.reach = 1e-9 * self.setting.table.width * self.stages.drives  # the most yet seen
         self.nodes, self.next_member = 0, 0.0
 
-    def expand(self, nodes: Sequence[DecisionBox]) -> list[Expansion]:
+    def expand(self, nodes: Sequence[DecisionBox]) -> list[Expansion[DecisionBox]]:
         """Return a bound on each node, and its children if that bound is above the target."""
         before = self.best.value
         expanded = [self._examine(node) for node in nodes]
-        if self.best.value > before + self.best.monitor.gap / 50:
-            self.best.polish()
+        if self.primal.has_gained(before):
+            self.primal.polish()
         return expanded
 
     def quick_bound(self) -> float:
-        """Bound the lead of every decision by three cuts, for a search that was cut short."""
+        """Bound the lead of every decision by a few cuts, for a search that was cut short."""
         box, z = self.root, self.root.start
         if (response := self.stages.respond(z)) is None:
             return 1.0
         y = at = response.outcomes
         intervals, cuts = self._intervals(box, self._load(box), z, response), []
-        for _ in range(3):
+        for _ in range(QUICK_ROUNDS):
             cuts.append(self._cut(z, response, self.members.graphs[0], intervals, at))
-            top = self.program.solve(np.array(cuts), self.best.monitor.stop)
+            top = self.program.solve(np.array(cuts), self.stop)
             # Lines that all touch at the mean give Jensen's inequality for the concave envelope.
             at = np.full(len(y), self.p @ (y + response.slopes @ (top.z - z)))
         return top.bound
 
-    def _examine(self, node: DecisionBox) -> Expansion:
+    def _examine(self, node: DecisionBox) -> Expansion[DecisionBox]:
         self.nodes += 1
-        box = self._narrowed(node, *self.stages.first.propagate(node.lower, node.upper, rounds=2))
+        box = self._narrowed(node, *self.stages.first.propagate(node.lower, node.upper, PASSES))
         if box is None:
             return -np.inf, ()
         box, top, visits = self._bound(box)
@@ -108,10 +111,10 @@ class DecisionBoxes:
             self._try_rounding(top.z, visits[-1])
         if top.bound <= self.best.target:
             return top.bound, ()
-        if self.best.monitor.stop():
+        if self.stop():
             return top.bound, (box,)
         if (points := listing.short_list(self.best, box.lower, box.upper, box.cuts)) is not None:
-            done = listing.score_all(self.best, self.members, points)
+            done = listing.score_all(self.primal, self.members, points)
             return (-np.inf, ()) if done else (top.bound, (box,))
         return self._split(box, top, visits)
 
@@ -129,9 +132,9 @@ class DecisionBoxes:
         top = self._load(box)
         z = ((box.lower + box.upper) / 2 + box.start.clip(box.lower, box.upper)) / 2
         for _ in range(ROUNDS):
-            if top.bound <= best.target or best.monitor.stop():
+            if top.bound <= best.target or self.stop():
                 break
-            if (response := stages.respond(z)) is None:  # The first stage has gained a row.
+            if (response := stages.respond(z)) is None:  # That has added a feasibility cut.
                 top = self._load(box)
                 z = top.z
                 continue
@@ -140,12 +143,12 @@ class DecisionBoxes:
             intervals = self._intervals(box, top, z, response)
             cut = self._cut(z, response, graph, intervals, at=response.outcomes)
             box = replace(box, cuts=np.vstack([box.cuts, cut]))
-            top = self.program.solve(box.cuts, best.monitor.stop)
+            top = self.program.solve(box.cuts, self.stop)
             visits.append(Visit(z, response, lead, cut[:-1] @ z + cut[-1] if inside else -np.inf))
             peak = max(visits, key=lambda visit: visit.height)
             if peak.height - best.target > PROOF * (top.bound - best.target):
                 break
-            # The top of an LP jumps about, so a cut halfway to the peak does more good.
+            # In-out stabilisation: the top of an LP jumps about, so cut halfway to the peak.
             z = (top.z + peak.z) / 2 if peak.height > -np.inf else top.z
         return box, top, visits
 
@@ -153,7 +156,7 @@ class DecisionBoxes:
         if self.program.first is not self.stages.first:
             self.program = CutProgram(self.stages.first)
         self.program.load(box.lower, box.upper)
-        return self.program.solve(box.cuts, self.best.monitor.stop)
+        return self.program.solve(box.cuts, self.stop)
 
     def _member(self, z: Array, response: Response, inside: bool) -> tuple[Graph, float]:
         """Return the member for a cut at z, and the lead there. Offer z if it is a decision.
@@ -163,9 +166,9 @@ class DecisionBoxes:
         best, y, member = self.best, response.outcomes, None
         graph, lead = self.members.lowest(y)
         if inside and not self._fractions(z).any():
-            member = best.offer(response.x, lead)
+            member = self.primal.offer(response.x, lead)
         if member is None and self.nodes >= self.next_member and lead > best.target - NEARLY:
-            self.next_member = self.nodes + min(self.nodes / 8, LONGEST_WAIT)
+            self.next_member = self.nodes + min(WAIT * self.nodes, LONGEST_WAIT)
             member = best.reply_to(y).member
         if member is not None:
             self.members.add(member)
@@ -189,7 +192,7 @@ class DecisionBoxes:
                 radius[part] += abs(slopes[part] - np.outer(across[part], top.normal)) @ half
             low, high = (centre - radius).clip(low, high), (centre + radius).clip(low, high)
         if not self.stages.has_recourse:  # The planes are the outcomes themselves.
-            low, high = low.clip(*self.best.ranges), high.clip(*self.best.ranges)
+            low, high = low.clip(*self.setting.ranges), high.clip(*self.setting.ranges)
         return np.array([low, high])
 
     def _cut(
@@ -202,55 +205,64 @@ class DecisionBoxes:
         return np.append(a, self.p @ heights - graph.baseline() - a @ z)
 
     def _fractions(self, z: Array) -> Array:
-        """Return how far each integer variable is from being whole."""
+        """Return how far each integer variable is from an integer."""
         fractions = abs(z - z.round())
-        return np.where(self.integer & (fractions > WHOLE), fractions, 0.0)
+        return np.where(self.integer & (fractions > INTEGRALITY), fractions, 0.0)
 
     def _rounded(self, z: Array) -> Array | None:
         """Round the integer variables to the nearest, up or down, if one of those is feasible."""
-        for whole in z.round(), np.ceil(z - WHOLE), np.floor(z + WHOLE):
-            if self.stages.first.violation(point := np.where(self.integer, whole, z)) <= FEASIBLE:
+        for values in z.round(), np.ceil(z - INTEGRALITY), np.floor(z + INTEGRALITY):
+            if self.stages.first.violation(point := np.where(self.integer, values, z)) <= FEASIBLE:
                 return point
         return None
 
     def _try_rounding(self, z: Array, visit: Visit) -> None:
         """Offer a rounded z, if the tangent planes from a visit nearby leave it a chance."""
-        if (whole := self._rounded(z)) is None:
+        if (rounded := self._rounded(z)) is None:
             return
-        y = visit.response.outcomes + visit.response.slopes @ (whole - visit.z)
+        y = visit.response.outcomes + visit.response.slopes @ (rounded - visit.z)
         _, lead = self.members.lowest(y)
-        if lead > self.best.target and (response := self.stages.respond(whole)):
-            self._member(whole, response, inside=True)
+        if lead > self.best.target and (response := self.stages.respond(rounded)):
+            self._member(rounded, response, inside=True)
 
-    def _split(self, box: DecisionBox, top: Top, visits: list[Visit]) -> Expansion:
-        """Split at a fractional variable if the relaxation is to blame, or else a long side."""
-        best, reach = self.best, self._reach(visits)
-        peak = max(visits, key=lambda visit: visit.height, default=None)
+    def _split(self, box: DecisionBox, top: Top, visits: list[Visit]) -> Expansion[DecisionBox]:
+        """Trim a box, and branch unless that has done the work of a split."""
+        reach, peak = self._reach(visits), max(visits, key=lambda visit: visit.height, default=None)
         child = self._trimmed(replace(box, start=peak.z if peak else top.z), top)
         if child is None:
             return -np.inf, ()
         sides, before = child.upper - child.lower, box.upper - box.lower
         if reach @ sides < reach @ before / 2:
-            return top.bound, (child,)  # Trimming has done the work of a split.
-
-        lengths = reach * sides  # in outcomes
-        excess = peak.lead - best.target if peak else -np.inf  # Any box around the peak keeps it.
-        if self.stages.integer_recourse and 2 * excess > top.bound - best.target:
-            lengths *= self.integer  # The relaxed recourse is to blame, and it is never split.
-        is_point = lengths.max() <= 1e-3 * best.table.tie
-        fractions = self._fractions(top.z) * (child.lower < top.z) * (top.z < child.upper)
-        if fractions.any() and (excess > 0 or is_point):
-            i = (fractions * (reach + 0.1 * reach.max() + 1e-300)).argmax()
-            return top.bound, self._halves(child, i, top.z[i])
-        if not is_point:
-            i = lengths.argmax()
-            return top.bound, self._halves(child, i, child.lower[i] + sides[i] / 2)
+            return top.bound, (child,)
+        excess = peak.lead - self.best.target if peak else -np.inf
+        if branch := self._branching_point(child, top, reach, excess):
+            return top.bound, self._halves(child, *branch)
         if (sides < before)[self.integer].any():
             return top.bound, (child,)
         return self._last_resort(box, top), ()
 
+    def _branching_point(
+        self, box: DecisionBox, top: Top, reach: Array, excess: float
+    ) -> tuple[np.intp, float] | None:
+        """Return a variable and where to split it, unless the box is as good as a point.
+
+        Any box around the best point visited keeps its `excess` over the target. If it has any,
+        the relaxation is to blame, and a fractional variable is split. Otherwise a long side is.
+        """
+        sides = box.upper - box.lower
+        lengths = reach * sides  # in outcomes
+        if self.stages.integer_recourse and 2 * excess > top.bound - self.best.target:
+            lengths *= self.integer  # The relaxed recourse is to blame, and it is never split.
+        is_point = lengths.max() <= POINT * self.setting.table.tie
+        fractions = self._fractions(top.z) * (box.lower < top.z) * (top.z < box.upper)
+        if fractions.any() and (excess > 0 or is_point):
+            i = (fractions * (reach + SWITCH * reach.max() + 1e-300)).argmax()
+            return i, top.z[i]
+        i = lengths.argmax()
+        return None if is_point else (i, box.lower[i] + sides[i] / 2)
+
     def _trimmed(self, box: DecisionBox, top: Top) -> DecisionBox | None:
-        """Drop the idle cuts, and keep each variable as near its better end as the target needs."""
+        """Drop the idle cuts, and tighten the bounds by the reduced costs."""
         leeway = (top.bound - self.best.target) / np.maximum(abs(top.costs), 1e-300)
         return self._narrowed(
             replace(box, cuts=box.cuts[top.weights > 0]),
@@ -273,18 +285,18 @@ class DecisionBoxes:
         """
         seen = [np.sqrt(self.p @ visit.response.slopes**2) for visit in visits[-2:]]
         self.reach = np.max([self.reach, *seen], axis=0)
-        return np.max([self.reach / 30, *seen], axis=0)
+        return np.max([self.reach / ELSEWHERE, *seen], axis=0)
 
     def _last_resort(self, box: DecisionBox, top: Top) -> float:
         """Bound a box that is not worth splitting. If it has one set of outcomes, score them."""
         best, stages = self.best, self.stages
         if (box.lower < box.upper)[stages.drives].any() or not (response := stages.respond(top.z)):
             return top.bound
-        x, most = stages.whole(response.x, best.monitor.stop)
+        x, most = stages.with_integer_recourse(response.x, self.stop)
         if x is not None:
-            best.offer(x)
-            if (most <= best.problem.outcomes(x) + best.table.tie).all():
+            self.primal.offer(x)
+            if (most <= self.setting.problem.outcomes(x) + self.setting.table.tie).all():
                 return -np.inf
         if np.isinf(most).any():
             return -np.inf
-        return adversary.minimise(best.table, *best.terms(most)).value
+        return adversary.minimise(self.setting.table, *best.terms(most)).value

@@ -5,14 +5,18 @@ of u. It is found among a dozen points of the graph, so the cost for each scenar
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rvm.checks import Array
+from rvm.lp import Indices
 from rvm.preferences.adversary import Member
-from rvm.solvers.search.incumbent import Incumbent
+from rvm.solvers.search.best import Incumbent
 
 KEPT, KNOTS = 100, 2_000_000  # the most members kept for reuse, and knots among them
 POINTS = 12  # the most knots looked at within an interval
 BATCH = 4000  # intervals taken at once
+TURNS = 2  # how often a line is laid afresh on the corners that stand highest above it
+SHORTEST = 1e-3  # A chord spans at least this share of its interval, so that no line is upright.
 FAR = 1e30  # The graph is flat from the ends of the domain to here.
 
 
@@ -26,11 +30,12 @@ class Graph:
     """
 
     def __init__(self, best: Incumbent, member: Member):
-        self.best, self.member, self.tie = best, member, best.table.tie
+        self.best, self.member, self.tie = best, member, best.setting.table.tie
         self._rival, self._baseline = best.rival, best.baseline(member)
-        inside = np.union1d(best.coarse.knots, member.switches)
+        inside = np.union1d(best.setting.coarse.knots, member.switches)
         self.knots = knots = np.concatenate([[-FAR], inside, [FAR]])
-        self.values = values = member.exactly(knots) + 2 * best.error  # u is that near to linear.
+        # Between the knots u is within twice the error of linear.
+        self.values = values = member.exactly(knots) + 2 * best.setting.error
         parts = []
         for level in range(max(len(knots) // POINTS, 1).bit_length() + 1):
             kept = np.append(np.arange(0, len(knots) - 1, 2**level), len(knots) - 1)
@@ -43,7 +48,9 @@ class Graph:
         self.t, self.heights, self.slopes = np.hstack(parts)
         self.starts = np.cumsum([0, *(len(part[0]) for part in parts)])
         changes = np.diff(member.shares, prepend=0.0)
-        self.bends = np.array([best.table.at(member.grid[:-1])[1], changes])[:, changes != 0]
+        self.bends = np.array([best.setting.table.at(member.grid[:-1])[1], changes])[
+            :, changes != 0
+        ]
 
     def baseline(self) -> float:
         """Return the member's expected utility of the present rival."""
@@ -54,7 +61,7 @@ class Graph:
     def lead(self, y: Array) -> Array:
         """Bound the lead of each row of outcomes."""
         utilities = np.interp(y + self.tie, self.knots, self.values)
-        return utilities @ self.best.problem.probabilities - self.baseline()
+        return utilities @ self.best.setting.problem.probabilities - self.baseline()
 
     def lines(self, low: Array, high: Array, y: Array) -> tuple[Array, Array]:
         """Return h and m with u(t) ≤ h + m·(t − y) on each interval, and h as low as is found."""
@@ -64,23 +71,25 @@ class Graph:
         return heights, slopes
 
     def _lines(self, low: Array, high: Array, y: Array) -> Array:
+        """Start with the chord around y, turn it towards the envelope, and lift it clear of u."""
         t, u = self._corners(low, high)  # intervals × corners
         t -= y[:, None]
-        least = 1e-3 * (high - low) + 1e-3 * self.tie
-        right = t > np.clip(0, t[:, :1] + least[:, None], t[:, -1:] - least[:, None])
-        right[:, 0], right[:, -1] = False, True
+        each, shortest = np.arange(len(y)), SHORTEST * (high - low) + SHORTEST * self.tie
+        is_right = t > np.clip(0, t[:, :1] + shortest[:, None], t[:, -1:] - shortest[:, None])
+        is_right[:, 0], is_right[:, -1] = False, True
 
-        # Start with the chord around y. Then lay the line on the highest corner to either side.
-        each, b = np.arange(len(y)), right.argmax(axis=1)
-        a, penalty = b - 1, right * 1e9
-        for turn in range(3):
-            slopes = (u[each, b] - u[each, a]) / np.maximum(t[each, b] - t[each, a], least)
-            heights = u - slopes[:, None] * t
-            if turn < 2:
-                a, b = (
-                    (heights - penalty).argmax(axis=1),
-                    (heights - (1e9 - penalty)).argmax(axis=1),
-                )
+        def chord(a: Indices, b: Indices) -> tuple[Array, Array]:
+            """Return the height at y of its parallel through each corner, and its slope."""
+            slopes = (u[each, b] - u[each, a]) / np.maximum(t[each, b] - t[each, a], shortest)
+            return u - slopes[:, None] * t, slopes
+
+        def highest(heights: Array, side: NDArray[np.bool_]) -> Indices:
+            return np.asarray(np.where(side, heights, -np.inf).argmax(axis=1))
+
+        next_corner = is_right.argmax(axis=1)
+        heights, slopes = chord(next_corner - 1, next_corner)
+        for _ in range(TURNS):
+            heights, slopes = chord(highest(heights, ~is_right), highest(heights, is_right))
         return np.array([heights[each, heights.argmax(axis=1)], slopes])
 
     def _corners(self, low: Array, high: Array) -> tuple[Array, Array]:
@@ -105,7 +114,7 @@ class Members:
     def __init__(self, best: Incumbent):
         self.best = best
         self.graphs: list[Graph] = []
-        self.last_used = np.zeros(np.clip(KNOTS // len(best.coarse.knots), 2, KEPT))
+        self.last_used = np.zeros(np.clip(KNOTS // len(best.setting.coarse.knots), 2, KEPT))
         self.add(best.reply.member)
 
     def add(self, member: Member) -> Graph:
@@ -119,7 +128,7 @@ class Members:
 
     def lowest(self, outcomes: Array) -> tuple[Graph, float]:
         """Return that member, and about what the lead is under it."""
-        table = self.best.coarse
+        table = self.best.setting.coarse
         points, weights = self.best.terms(outcomes)
         order = points.argsort()
         (base, spread), weights = table.at(points[order] + table.tie), weights[order]

@@ -23,11 +23,13 @@ import numpy as np
 from rvm import lp
 from rvm.checks import Array
 from rvm.preferences.adversary import Member
-from rvm.solvers.search.incumbent import Incumbent
-from rvm.solvers.search.majorants import FIT_POINTS, locate
+from rvm.solvers.search.best import Incumbent
+from rvm.solvers.search.majorants import locate
 
-EVEN_POINTS = 41  # points spread over the domain, besides the `FIT_POINTS` among the outcomes
+FIT_POINTS, EVEN_POINTS = 60, 41  # grid points among the outcomes, and spread over the domain
 SPACINGS = 0.5 ** np.arange(6, 12)  # of more points around each switch, as shares of the domain
+NEAR_POINTS = 200  # the most of those
+STEP = 1e-4  # Points are rounded to this share of the domain, which keeps the LP well scaled.
 BREACH = 1e-9  # the most by which a fitted member may miss a condition
 TIE_BREAK = 1e-7  # No kink or lift is quite free, so none is made without need.
 
@@ -39,7 +41,7 @@ class Fitter:
     """
 
     def __init__(self, best: Incumbent, ends: Array):
-        self.best, self.reply, table = best, best.reply, best.table
+        self.best, self.reply, table = best, best.reply, best.setting.table
         self.t = t = _grid(best, ends)  # (m + 1,)
         self.mass, means = table.cells(t)  # (m,) and (conditions, m)
         self.widths = widths = np.diff(t) / table.width
@@ -86,20 +88,20 @@ class Fitter:
         solver = lp.load("fit", cost, self.bounds, self.matrix, self.sides, method)
         if self.basis:
             solver.setBasis(self.basis)
-        if lp.run(solver, self.best.monitor.stop) != lp.OPTIMAL:
+        if lp.run(solver, self.best.setting.monitor.stop) != lp.OPTIMAL:
             self.basis = None
             return None
         self.basis, solution = solver.getBasis(), np.array(solver.getSolution().col_value)
 
         t, spent, kinks = self.t, solution[self.slope] * self.widths, solution[self.kink]
-        member = Member.spending(self.best.table, t, self.mass, spent)
+        member = Member.spending(self.best.setting.table, t, self.mass, spent)
         convex = np.append([0, 0], (kinks.cumsum() * self.widths[1:]).cumsum())
         bent = np.concatenate([[True], kinks > 0, [True]])
         return (member, (t[bent], convex[bent])) if member.breach <= BREACH else None
 
     def _costs(self, corners: Array, weights: Array, price: float) -> Array:
         """Return what a unit of each slope, kink and lift adds to the bound."""
-        t, p, y = self.t, self.best.problem.probabilities, weights @ corners
+        t, p, y = self.t, self.best.setting.problem.probabilities, weights @ corners
         at_mixture = _distribution(t, y, p)
         at_corners = _distribution(t, corners, np.outer(weights, p))
         leads = self.widths * _tail_sums(_distribution(t, *self.best.terms(y)))
@@ -113,14 +115,14 @@ def _grid(best: Incumbent, ends: Array) -> Array:
 
     Most lie among the incumbent's outcomes, or near the points where its worst utility switches.
     """
-    table, switches = best.table, best.reply.member.switches
-    first, last, step = table.knots[0], table.knots[-1], 1e-4 * table.width
+    table, switches = best.setting.table, best.reply.member.switches
+    first, last, step = table.knots[0], table.knots[-1], STEP * table.width
     spacings = table.width * SPACINGS[:, None, None]
     near = np.unique(spacings * (np.round(switches[:, None] / spacings) + [-1, 0, 1]))
-    outcomes = best.problem.outcomes(best.x)
+    outcomes = best.setting.problem.outcomes(best.x)
     busy = np.quantile(outcomes, np.linspace(0, 1, FIT_POINTS))
     even = np.linspace(first, last, EVEN_POINTS)
-    points = np.concatenate([near[:: len(near) // 200 + 1].clip(first, last), busy, even])
+    points = np.concatenate([near[:: len(near) // NEAR_POINTS + 1].clip(first, last), busy, even])
     rounded = step * np.round(points / step)
     # A member gains most by bending where a condition does, or at the rival's outcomes.
     breaks = np.append(table.breaks, best.rival.outcomes if best.rival else []).clip(first, last)

@@ -7,8 +7,9 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.decisions.problem import Problem
+from rvm.solvers.search.setting import FEASIBLE
 
-FEASIBLE = 1e-8  # the largest breach of a constraint that an incumbent may have
+INTEGRALITY = 1e-9  # A number this close to an integer is one.
 
 
 def settle(problem: Problem, x: Array) -> Array | None:
@@ -18,11 +19,11 @@ def settle(problem: Problem, x: Array) -> Array | None:
     """
     if not problem.integer.any():
         return x
-    whole = np.where(problem.integer, np.ceil(x - 1e-9), x)
-    moved = np.abs(whole - x) > 1e-9
+    rounded = np.where(problem.integer, np.ceil(x - INTEGRALITY), x)
+    moved = np.abs(rounded - x) > INTEGRALITY
     if moved.any() and abs(problem.slopes[:, moved]).max() > 0:
         return None
-    return whole if problem.violation(whole) <= FEASIBLE else None
+    return rounded if problem.violation(rounded) <= FEASIBLE else None
 
 
 def split(node: Any, problem: Problem, x: Array) -> tuple[Any, ...]:

@@ -5,22 +5,24 @@ import math
 import numpy as np
 
 from rvm.checks import Array
+from rvm.solvers.search.best import Incumbent
 from rvm.solvers.search.envelopes import Members
-from rvm.solvers.search.incumbent import Incumbent
+from rvm.solvers.search.primal import Primal
 
 LISTED = 2**16  # The integer points of a box are listed if there are no more than this,
 NUMBERS = 500_000  # and scored if those that pass its cuts have no more outcomes than this.
+SLACKS = 2_000_000  # the largest table of slacks, for all rows and points
 ROUNDING = 1e-9  # the largest breach of a row that a listed point may have
 
 
 def short_list(best: Incumbent, lower: Array, upper: Array, cuts: Array) -> Array | None:
     """Return a box's decisions that meet the rows and pass the cuts, if they are few."""
-    free = np.flatnonzero(lower < upper)
-    if best.stages.has_recourse or not best.stages.first.integer[free].all():
+    stages, free = best.setting.stages, np.flatnonzero(lower < upper)
+    if stages.has_recourse or not stages.first.integer[free].all():
         return None
-    rows, limits = best.stages.first.inequalities
+    rows, limits = stages.first.inequalities
     counts = [int(side) + 1 for side in (upper - lower)[free]]
-    if math.prod(counts) > max(min(LISTED, 4 * NUMBERS / (1 + len(limits))), 1):
+    if math.prod(counts) > max(min(LISTED, SLACKS / (1 + len(limits))), 1):
         return None
 
     # Tabulate the slack in each row and cut at each point, one variable at a time.
@@ -33,7 +35,7 @@ def short_list(best: Incumbent, lower: Array, upper: Array, cuts: Array) -> Arra
         steps = np.outer(use, np.arange(count))
         slacks = (slacks[:, None] - steps[:, :, None]).reshape(len(slacks), -1)
     passed = np.flatnonzero(slacks.min(axis=0) >= 0)
-    if len(passed) > max(NUMBERS / max(len(best.problem.scenarios), len(lower)), 1):
+    if len(passed) > max(NUMBERS / max(len(best.setting.problem.scenarios), len(lower)), 1):
         return None
     points = np.tile(lower, (len(passed), 1))
     if counts:
@@ -41,16 +43,17 @@ def short_list(best: Incumbent, lower: Array, upper: Array, cuts: Array) -> Arra
     return points
 
 
-def score_all(best: Incumbent, members: Members, points: Array) -> bool:
+def score_all(primal: Primal, members: Members, points: Array) -> bool:
     """Rule each decision out by a member, or offer it. Tell whether there was time for all."""
-    y = best.problem.intercepts + (best.problem.slopes @ points.T).T
+    best, problem = primal.best, primal.setting.problem
+    y = problem.intercepts + (problem.slopes @ points.T).T
     leads = np.full(len(points), np.inf)
     while len(points):
-        if best.monitor.stop():
+        if primal.setting.monitor.stop():
             return False
         i = leads.argmax()
         graph, _ = members.lowest(y[i])
-        if graph.lead(y[i]) > best.target and (member := best.offer(points[i])):
+        if graph.lead(y[i]) > best.target and (member := primal.offer(points[i])):
             graph = members.add(member)
         leads = np.minimum(leads, graph.lead(y))
         leads[i] = -np.inf  # It is ruled out or scored.

@@ -20,10 +20,14 @@ from rvm.checks import Array
 from rvm.lp import Indices
 from rvm.preferences.adversary import Member
 from rvm.preferences.table import Table
-from rvm.solvers.search.incumbent import Incumbent
+from rvm.solvers.search.best import Incumbent
 
 CELLS = 6  # Each side of a box gets between this many cells and twice as many,
-GRID = 64  # unless all sides together would have more points than this.
+GRID = 64  # unless all sides together would have more points than this,
+PRIZES = 10_000  # or the LP more prizes than about this.
+BASE = 8  # Every grid has this many points over the whole domain, and at least as many on the box.
+SHARP, DOUBTFUL = 8, 4  # A child's grid gains so many switches, and middles of undecided cells.
+UNDECIDED = 0.01  # A cell is undecided if it may cost this share of the table's error.
 BREACH = 1e-8  # the most by which a proposed member may miss a condition
 BATCH = 250  # outcomes scanned at once
 
@@ -67,10 +71,10 @@ def lay_grid(table: Table, low: Array, high: Array, hints: Array) -> Array:
     while True:
         places, owners, _ = join_ranges((first / steps).astype(int), (last / steps).astype(int) + 1)
         points = table.floor(np.interp(places * steps[owners], table.numbers, table.knots))
-        if len(points := np.unique(points)) <= min(GRID, 8 + 10_000 / len(low)):
+        if len(points := np.unique(points)) <= min(GRID, BASE + PRIZES / len(low)):
             break
         steps = np.maximum(steps, 2 * steps.min())
-    others = np.concatenate([table.knots[:: len(table.knots) // 8 + 1], hints])
+    others = np.concatenate([table.knots[:: len(table.knots) // BASE + 1], hints])
     return np.unique(np.concatenate([table.grid, table.floor(others), points]))
 
 
@@ -106,9 +110,10 @@ class LotteryProgram:
     """
 
     def __init__(self, best: Incumbent):
-        self.best, problem = best, best.problem
+        self.best, self.setting, problem = best, best.setting, best.setting.problem
+        self.problem, self.table = problem, best.setting.table
         self.x_columns = lp.columns(
-            np.vstack([-problem.slopes / best.table.width, problem.rows.toarray()])
+            np.vstack([-problem.slopes / self.table.width, problem.rows.toarray()])
         )
         # The rows are in the order above.
         self.first_mass_row = len(problem.scenarios) + len(problem.row_lower)
@@ -122,7 +127,7 @@ class LotteryProgram:
         Raises:
             ArithmeticError: HiGHS failed, or was stopped.
         """
-        table = self.best.table
+        table = self.table
         mass, means = table.cells(grid)  # (cells,) and (conditions, cells)
         prizes, owners = self._prizes(low, high, grid)
         blocks = [
@@ -138,7 +143,7 @@ class LotteryProgram:
         sides = self._sides(low, grid, mass)
         # It starts cold: to set the parent's basis costs as much as the pivots that it saves.
         solver = lp.load("lottery", cost, (least, most), self._matrix(blocks), sides)
-        status = lp.run(solver, self.best.monitor.stop)
+        status = lp.run(solver, self.setting.monitor.stop)
         if status == lp.INFEASIBLE:
             return None
         if status != lp.OPTIMAL:
@@ -149,7 +154,7 @@ class LotteryProgram:
         x, chances = primal[: len(lower)], primal[len(lower) : len(lower) + len(prizes)]
         spent = np.diff(dual[self.first_cell_row :], prepend=0.0)
         member = Member.spending(table, grid, mass, spent)
-        if table.shape.turn is not None and member.breach > BREACH:
+        if not table.shape.free and member.breach > BREACH:
             raise ArithmeticError("Rounding spoilt the member's shape.")
         return Proposal(
             x=x,
@@ -166,21 +171,21 @@ class LotteryProgram:
         They are the ends of its side, its highest jump, and the grid points between the ends.
         """
         inner, owners, _ = join_ranges(grid.searchsorted(low, "right"), grid.searchsorted(high))
-        jump, each = self.best.table.floor(high), np.arange(len(low))
+        jump, each = self.table.floor(high), np.arange(len(low))
         inside = np.flatnonzero((low < jump) & (jump < high))
         prizes = np.concatenate([low, high, jump[inside], grid[inner]])
         return prizes, np.concatenate([each, each, inside, owners])
 
     def _reach(self, t: Array, grid: Array, mass: Array) -> tuple[Indices, Array]:
         """Return the cell of each point, and the share of that cell's mass that lies below it."""
-        table, cell = self.best.table, grid[1:-1].searchsorted(t)
+        table, cell = self.table, grid[1:-1].searchsorted(t)
         below = np.interp(t, table.knots, table.sums[0])
         below -= np.interp(grid, table.knots, table.sums[0])[cell]
         return cell, np.minimum(np.maximum(below / np.maximum(mass[cell], 1e-300), 0.0), 1.0)
 
     def _chances(self, t: Array, owners: Indices, low: Array, grid: Array, mass: Array) -> Block:
         """The columns μ_kt. A prize reaches all the cells below its own, and part of that one."""
-        table, p = self.best.table, self.best.problem.probabilities[owners]
+        table, p = self.table, self.problem.probabilities[owners]
         cell, share = self._reach(t, grid, mass)
         own_row = self.first_cell_row + cell
         rows = [owners, self.first_mass_row + owners, own_row - 1, own_row]
@@ -198,9 +203,9 @@ class LotteryProgram:
 
     def _shape_multipliers(self, grid: Array, mass: Array) -> list[Block]:
         """The columns ν. Each takes from ∫ 𝓛 on a cell whose θ is higher, and adds to the next."""
-        if self.best.table.shape.turn is None:
+        if self.table.shape.free:
             return []
-        higher, lower = self.best.table.shape.order(grid, mass)
+        higher, lower = self.table.shape.order(grid, mass)
         moves = np.zeros((len(higher), len(mass)))
         each, unit = np.arange(len(higher)), np.minimum(mass[higher], mass[lower])
         moves[each, higher], moves[each, lower] = -unit / mass[higher], unit / mass[lower]
@@ -208,7 +213,7 @@ class LotteryProgram:
 
     def _multipliers(self, means: Array) -> Block:
         """The columns λ."""
-        return self._on_cells(means, self.best.table.rhs)
+        return self._on_cells(means, self.table.rhs)
 
     def _on_cells(self, terms: Array, cost: Array) -> Block:
         """Columns that each add a row of `terms`, of shape (columns, cells), to 𝓛."""
@@ -217,10 +222,10 @@ class LotteryProgram:
 
     def _sides(self, low: Array, grid: Array, mass: Array) -> tuple[Array, Array]:
         """Return the least and the most that each row may be."""
-        problem, rival = self.best.problem, self.best.rival
-        means, cells = (problem.intercepts - low) / self.best.table.width, np.zeros(len(mass))
+        problem, rival = self.problem, self.best.rival
+        means, cells = (problem.intercepts - low) / self.table.width, np.zeros(len(mass))
         if rival:
-            cell, share = self._reach(self.best.table.snap(rival.outcomes), grid, mass)
+            cell, share = self._reach(self.table.snap(rival.outcomes), grid, mass)
             cells += np.bincount(cell, rival.probabilities * share, len(mass))
             cells[:-1] += np.bincount(cell, rival.probabilities * (1 - share), len(mass))[1:]
         floor, ceiling = (
@@ -231,7 +236,7 @@ class LotteryProgram:
 
     def _deviations(self, x: Array, prizes: Array, owners: Indices, chances: Array) -> Array:
         """Return the mean distance in G2 from each lottery's prizes to its outcome, times p_k."""
-        problem, table = self.best.problem, self.best.table
+        problem, table = self.problem, self.table
         paid, due = (np.interp(t, table.knots, table.upper) for t in (prizes, problem.outcomes(x)))
         return problem.probabilities * np.bincount(owners, chances * np.abs(paid - due[owners]))
 
@@ -239,9 +244,9 @@ class LotteryProgram:
         """Return the adversary's sharpest switches, and the middles of its least decided cells."""
         grid, shares = member.grid, member.shares
         changes, doubts = np.abs(np.diff(shares)), shares * (1 - shares) * mass**2
-        sharp = np.argsort(-changes)[: 8 + len(member.table.rhs)]
-        undecided = np.argsort(-doubts)[:4]
-        undecided = undecided[doubts[undecided] > self.best.error / 100]
+        sharp = np.argsort(-changes)[: SHARP + len(member.table.rhs)]
+        undecided = np.argsort(-doubts)[:DOUBTFUL]
+        undecided = undecided[doubts[undecided] > UNDECIDED * self.setting.error]
         middles = (grid[undecided] + grid[undecided + 1]) / 2
         return np.append(grid[1:][sharp[changes[sharp] > 1e-7]], middles)
 
@@ -265,9 +270,10 @@ def peaks(
         The maxima, whose sum bounds E u on the box, and the two ends of the part of each side that
         can still beat the target. Beyond them one term alone falls short by the whole excess.
     """
+    p = best.setting.problem.probabilities
     if len(y) <= BATCH:
-        return _scan(best, member, best.problem.probabilities, low, high, slopes, y)
-    sides = np.array([best.problem.probabilities, low, high, slopes, y])
+        return _scan(best, member, p, low, high, slopes, y)
+    sides = np.array([p, low, high, slopes, y])
     batches = np.array_split(sides, len(y) // BATCH + 1, axis=1)
     return np.concatenate([_scan(best, member, *batch)[0] for batch in batches]), low, high
 
@@ -275,10 +281,10 @@ def peaks(
 def _scan(
     best: Incumbent, member: Member, p: Array, low: Array, high: Array, slopes: Array, y: Array
 ) -> tuple[Array, Array, Array]:
-    knots = best.coarse.knots
+    knots = best.setting.coarse.knots
     first, last = knots.searchsorted([low.min(), high.max()])
     t = np.sort(np.concatenate([knots[first:last], member.switches, low, high]))
-    u = member.exactly(t) + 2 * best.error  # Between these points u is that close to linear.
+    u = member.exactly(t) + 2 * best.setting.error  # In between, u is that close to linear.
     index, owners, starts = join_ranges(t.searchsorted(low), t.searchsorted(high, "right"))
     heights = p[owners] * u[index] - slopes[owners] * (t[index] - y[owners])
     tops = np.maximum.reduceat(heights, starts)

@@ -1,4 +1,4 @@
-"""Convex-plus-concave functions that lie above a member of the set.
+"""DC decompositions: convex-plus-concave functions that lie above a member of the set.
 
 If u ≤ convex + concave for one member u, then at any mixture x = Σ w_i v_i of corners v_i,
 
@@ -17,10 +17,10 @@ from scipy.optimize import isotonic_regression
 from rvm import lp
 from rvm.checks import Array
 from rvm.preferences.adversary import Member
-from rvm.solvers.search.incumbent import Incumbent
+from rvm.solvers.search.best import Incumbent
 
 POOL, IDLE = 96, 800  # the most majorants kept for reuse, and cuts for which one may lie idle
-FIT_POINTS = 60  # points among the outcomes at which a fitted one may bend
+MARGIN = 1e-4  # They reach this share of the domain beyond every outcome.
 BUCKETS = 8  # for each knot, in the index that finds an outcome's cell
 
 
@@ -102,9 +102,10 @@ class Pool:
     """
 
     def __init__(self, best: Incumbent, corners: Array):
-        self.best, self.p, self.rival = best, best.problem.probabilities, best.rival
-        self.slopes = np.ascontiguousarray(best.problem.slopes[:, : corners.shape[1]].T)
-        outcomes, margin = self.outcomes(corners), 1e-4 * best.table.width
+        self.best, self.setting, self.rival = best, best.setting, best.rival
+        self.p = self.setting.problem.probabilities
+        self.slopes = np.ascontiguousarray(self.setting.problem.slopes[:, : corners.shape[1]].T)
+        outcomes, margin = self.outcomes(corners), MARGIN * self.setting.table.width
         self.ends = np.array([outcomes.min() - margin, outcomes.max() + margin])
         self.majorants: list[Majorant] = []
         self.baselines, self.last_used, self.cuts = np.empty(0), np.empty(0), 0
@@ -112,7 +113,7 @@ class Pool:
 
     def outcomes(self, portfolios: Array) -> Array:
         """Return a row of outcomes for each row of weights."""
-        return self.best.problem.intercepts + portfolios @ self.slopes
+        return self.setting.problem.intercepts + portfolios @ self.slopes
 
     def stack(self) -> Stack:
         """Return the majorants side by side. If there are new ones, idle ones make way first."""
@@ -135,11 +136,11 @@ class Pool:
     def add(self, member: Member, convex: tuple[Array, Array] | None = None) -> Majorant:
         """Cover a member, given the graph of a convex part or else taking every rise in slope."""
         bends = np.append(member.switches, convex[0]) if convex else member.switches
-        t = np.clip(np.concatenate([self.best.coarse.knots, bends, self.ends]), *self.ends)
+        t = np.clip(np.concatenate([self.setting.coarse.knots, bends, self.ends]), *self.ends)
         # Merging points that all but coincide moves the graph left and up, never down.
-        step = 1e-10 * self.best.table.width
+        step = 1e-10 * self.setting.table.width
         t = step * np.unique(np.floor(t / step))
-        u, widths = member.exactly(t + step) + 2 * self.best.error, np.diff(t)
+        u, widths = member.exactly(t + step) + 2 * self.setting.error, np.diff(t)
         slopes = np.diff(u) / widths
         shape = np.diff(np.interp(t, *convex)) / widths if convex else slopes
         kinks = np.diff(shape)

@@ -2,10 +2,10 @@
 
 `tangents` bounds the nodes, many at a time, with a pool of `majorants` that `fitting` keeps fresh.
 Where a bound stays above the target, `bisection` picks an edge to halve. But if Jensen's inequality
-loses little, as it does when the members are concave, the node is kept whole and cut again.
+loses little, as it does when the members are concave, the node is not split but cut again.
 
-Unlike a box, a simplex is not shrunk to the decisions that pass its cuts. The LPs for that take as
-long as the nodes that they save.
+Unlike a box, a simplex is not tightened to the decisions that pass its cuts. The LPs for that take
+as long as the nodes that they save.
 """
 
 from collections.abc import Sequence
@@ -19,26 +19,34 @@ from rvm.lp import Indices, maximise
 from rvm.preferences.adversary import dual_value
 from rvm.solvers.search import bisection, integers
 from rvm.solvers.search.batch import vecmat
+from rvm.solvers.search.best import Incumbent
 from rvm.solvers.search.curvature import Tally
 from rvm.solvers.search.fitting import Fitter
-from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.majorants import Pool, Stack
 from rvm.solvers.search.parabolas import ParabolaTables
+from rvm.solvers.search.primal import Primal
+from rvm.solvers.search.setting import Setting
 from rvm.solvers.search.tangents import SMALL, CuttingPlanes, Relaxations
+from rvm.solvers.search.tree import Expansion, Tree
 
+CLIFF = 1e4  # G2 may rise this many times as fast as a line across the domain, and no faster.
+FIRST_BATCH = 32  # Few nodes are taken at once at first, while the pool has much to learn.
 BATCH, NUMBERS = 512, 1_000_000  # the most nodes taken at once, and numbers that describe them
 INHERITED, HERITAGE = 12, 20_000_000  # cuts that a half inherits, until they hold so many numbers
 PULL = 0.3  # the weight of the LP's point, beside the best one, in the choice of an edge
 TIGHT = 0.25  # A node is cut again, not halved, if its chords add only this share of its excess.
 AGAIN, MOST_CUTS = 16, 1000  # the most nodes of a batch that are, and the most cuts that one keeps
 SCORED, MOST_SCORED = 16, 12  # One node in 16 may have a decision scored, up to 12 in a batch.
-FIRST_CLIMB = 200  # A climb costs about this many nodes, so none is planned sooner.
-LONGEST_WAIT = 40  # the most nodes for each fitted majorant
+CLIMB = 200  # A climb costs about this many nodes, so none is planned sooner after the last,
+LEAP = 0.1  # unless the incumbent gains this share of the gap.
+WAIT, LONGEST_WAIT = 5, 40  # Fits lie one part in 5 of the nodes so far apart, and at most 40.
+HEAVY = 1e-3  # A fit passes over corners with less than this share of the greatest weight.
+CANCELLED = 0.6  # It counts on this part of what quadratic cuts have won, as its kinks are sharper.
 # Weights this near a bound, as a share of the root, are tried at the bound. Each try is made only
 # if the point still comes within this share of the gap of the target.
 DUST = [(0.02, 0.8), (0.002, 0.5), (0.0002, 0.3), (0.0, 0.1)]
 
-Children = tuple["Simplex", ...]
+Children = dict[int, tuple["Simplex", ...]]  # for some nodes of a batch, by their numbers
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -57,21 +65,22 @@ class Simplex:
     cuts: Array
 
 
-class Simplices:
+class Simplices(Tree[Simplex]):
     """Bounds and splits simplices."""
 
     @staticmethod
-    def suit(best: Incumbent) -> bool:
+    def suit(setting: Setting) -> bool:
         """Tell whether the decision is weights with a budget, and the set has no jump or cliff."""
-        problem, table, n = best.problem, best.coarse, len(best.problem.names)
+        problem, table, n = setting.problem, setting.coarse, len(setting.problem.names)
         return bool(
             problem.in_shares
             and np.isfinite(np.append(problem.lower, problem.upper[n:])).all()
-            and (np.diff(table.upper) <= 1e4 * np.diff(table.knots) / table.width + 1e-12).all()
+            and (np.diff(table.upper) <= CLIFF * np.diff(table.knots) / table.width + 1e-12).all()
         )
 
-    def __init__(self, best: Incumbent):
-        self.best, self.problem, problem = best, best.problem, best.problem
+    def __init__(self, best: Incumbent, primal: Primal | None = None):
+        super().__init__(best, primal)
+        self.problem = problem = self.setting.problem
         self.n = n = len(problem.names)
         corners, start = _enclosing_simplex(best)
         self.root = Simplex(tuple(corners), problem.lower, problem.upper, start, np.empty((0, n)))
@@ -86,21 +95,18 @@ class Simplices:
 
         self.pool = Pool(best, corners)
         self.worst = self.pool.add(best.reply.member)
-        self.tables = ParabolaTables(self.worst.t[[0, -1]], best.error, best.table.width)
-        self.tally = Tally()
+        ends, width = self.worst.t[[0, -1]], self.setting.table.width
+        self.tables, self.tally = ParabolaTables(ends, self.setting.error, width), Tally()
         numbers = len(best.x) * (len(problem.scenarios) + 2 * len(best.x) + len(self.rows))
         self.largest_batch = max(min(NUMBERS // numbers, BATCH), 1) if len(best.x) <= SMALL else 1
+        self.batch = min(FIRST_BATCH, self.largest_batch)
         self.fitter: Fitter | None = None
-        self.nodes, self.next_polish, self.next_fit = 0, float(FIRST_CLIMB), 0.0
+        self.nodes, self.next_climb, self.next_fit = 0, float(CLIMB), 0.0
 
-    @property
-    def batch(self) -> int:
-        """How many nodes to take at once: few at first, while the pool has much to learn."""
-        return min(32 + self.nodes // 2, self.largest_batch)
-
-    def expand(self, nodes: Sequence[Simplex]) -> list[tuple[float, Children]]:
+    def expand(self, nodes: Sequence[Simplex]) -> list[Expansion[Simplex]]:
         """Return a bound on each node, and its children if that bound is above the target."""
         self.nodes += len(nodes)
+        self.batch = min(FIRST_BATCH + self.nodes // 2, self.largest_batch)
         planes, relaxed = self._relax(nodes)
         live = np.flatnonzero(relaxed.bounds > self.best.target)
         children = self._branch(nodes, live, planes, relaxed) if live.size else {}
@@ -128,74 +134,64 @@ class Simplices:
 
     def _branch(
         self, nodes: Sequence[Simplex], live: Indices, planes: CuttingPlanes, relaxed: Relaxations
-    ) -> dict[int, Children]:
-        """Return the children of each live node, by its number, and learn from its solution."""
-        n, whole = self.n, self.problem.integer.any()
-        # The best point blends several of the LP's, so it is the less likely to be whole.
-        points = relaxed.lp_points if whole else relaxed.best_points
-        w = points[:, :n]
-        x = np.hstack([vecmat(w, planes.corners), points[:, n:]])
-        vertices = vecmat(relaxed.lp_points[:, :n], planes.corners)
+    ) -> Children:
+        """Split a fractional variable, or else cut again, or else halve."""
+        n, has_integers = self.n, self.problem.integer.any()
+        # The best point blends several of the LP's, so it is the more likely to be fractional.
+        points = relaxed.lp_points if has_integers else relaxed.best_points
+        x = np.hstack([vecmat(points[:, :n], planes.corners), points[:, n:]])
 
-        # Split a fractional variable if there is one.
-        splits = {i: integers.split(nodes[i], self.problem, x[i]) for i in live if whole}
-        splits = {i: children for i, children in splits.items() if children}
-
-        # Where the chords lose little, halving would gain little, so try another cut.
-        kept: dict[int, Children] = {}
-        excess = relaxed.bounds - self.best.target
-        losses = relaxed.losses[live]
-        for i in [i for i in live[losses <= TIGHT * excess[live]] if i not in splits][:AGAIN]:
-            cuts = relaxed.cuts[i, relaxed.cuts[i].min(axis=1) < 1]
-            y = self.pool.outcomes(planes.corners[i])
-            if len(cuts) <= MOST_CUTS and self._cuts_off(y, w[i], x[i], vertices[i], excess[i]):
-                kept[i] = (replace(nodes[i], start=w[i], cuts=cuts),)
-
-        # Halve the rest.
-        halves = {}
-        if (rest := np.setdiff1d(live, [*splits, *kept])).size:
+        tried = {i: integers.split(nodes[i], self.problem, x[i]) for i in live if has_integers}
+        split = {i: children for i, children in tried.items() if children}
+        unsplit = np.setdiff1d(live, list(split))
+        kept = self._cut_again(nodes, unsplit, relaxed, points[:, :n], x)
+        halved = {}
+        if (rest := np.setdiff1d(unsplit, list(kept))).size:
             self._improve(x[rest], planes.stack)
-            halves = self._halve(nodes, rest, planes, relaxed)
-        if (loose := np.setdiff1d(live, list(kept))).size:
-            loose = loose[np.argsort(-relaxed.best_values[loose], kind="stable")]
-            self._fit(planes.corners[loose], relaxed.best_points[loose, :n])
-        return splits | kept | halves
+            halved = self._halve(nodes, rest, planes, relaxed)
+        self._fit(np.setdiff1d(live, list(kept)), planes, relaxed)
+        return split | kept | halved
 
-    def _cuts_off(self, y: Array, w: Array, x: Array, vertex: Array, excess: float) -> bool:
-        """Tell whether the worst utility at x, which joins the pool, all but rules x out.
+    def _cut_again(
+        self, nodes: Sequence[Simplex], live: Indices, relaxed: Relaxations, w: Array, x: Array
+    ) -> Children:
+        """Keep a node as it is if its chords lose little, and a new member all but rules x out.
 
-        To cut again with it is Kelley's method, which is all that concave members need.
-
-        Args:
-            y: (n, K), the outcomes of the node's corners.
-            w: The weights on them that give x.
-            x: The node's best point.
-            vertex: The portfolio at which its LP was highest.
-            excess: Its bound, less the target.
+        That is Kelley's method, which is all that concave members need. Here w gives each x.
         """
-        best, p = self.best, self.pool.p
-        # If the last worst utility loses much to its chords, this one is not worth finding.
-        if (self.worst.bound(y, w) - self.worst(w @ y)) @ p > excess:
-            return False
-        member = best.reply_to(w @ y).member
-        self.worst = self.pool.add(member)
+        kept: Children = {}
+        excess = relaxed.bounds - self.best.target
+        for i in live[relaxed.losses[live] <= TIGHT * excess[live]][:AGAIN]:
+            corners = np.array(nodes[i].corners)
+            y, cuts = self.pool.outcomes(corners), relaxed.cuts[i, relaxed.cuts[i].min(axis=1) < 1]
+            # If the last worst utility loses much to its chords, the next is not worth finding.
+            loss = (self.worst.bound(y, w[i]) - self.worst(w[i] @ y)) @ self.pool.p
+            if len(cuts) > MOST_CUTS or loss > excess[i]:
+                continue
+            self._score(x[i], w[i] @ y, vertex=relaxed.lp_points[i, : self.n] @ corners)
+            if self._margin(self.worst.bound(y, w[i])) <= TIGHT * excess[i]:
+                kept[i] = (replace(nodes[i], start=w[i], cuts=cuts),)
+        return kept
 
-        def margin(utilities: Array) -> float:
-            return float(utilities @ p - best.baseline(member) - best.target)
+    def _margin(self, utilities: Array) -> float:
+        """Return by how much the lead beats the target, given what `worst` makes of outcomes."""
+        baseline = self.best.baseline(self.worst.member)
+        return float(utilities @ self.pool.p - baseline - self.best.target)
 
+    def _score(self, x: Array, outcomes: Array, vertex: Array) -> None:
+        """Add the worst utility at x to the pool, and offer x. Its LP was highest at `vertex`."""
+        self.worst = self.pool.add(self.best.reply_to(outcomes).member)
         # The point is a blend, with traces of many assets. Unless they matter, do without them.
-        at_x = self.worst(w @ y)
+        at_x = self.worst(outcomes)
         for dust, least in DUST:
-            if margin(at_x) > -least * best.resolution:
-                best.offer(_tidied(self.problem, x, vertex, dust * self.size) if dust else x)
-        if best.rival is not self.pool.rival:  # A new rival has its own worst utility.
-            member = best.reply_to(w @ y).member
-            self.worst = self.pool.add(member)
-        return margin(self.worst.bound(y, w)) <= TIGHT * excess
+            if self._margin(at_x) > -least * self.setting.resolution:
+                self.primal.offer(_tidied(self.problem, x, vertex, dust * self.size) if dust else x)
+        if self.best.rival is not self.pool.rival:  # A new rival has its own worst utility.
+            self.worst = self.pool.add(self.best.reply_to(outcomes).member)
 
     def _halve(
         self, nodes: Sequence[Simplex], live: Indices, planes: CuttingPlanes, relaxed: Relaxations
-    ) -> dict[int, Children]:
+    ) -> Children:
         """Halve an edge of each live node, unless none is long enough."""
         n, corners, w = self.n, planes.corners[live], relaxed.best_points[live, : self.n]
         # The best point shows where the chords do harm. A little of the LP's keeps slivers away.
@@ -208,7 +204,7 @@ class Simplices:
         lean = self.nodes * INHERITED * n > HERITAGE
         nothing = np.full(n, 1 / n), self.root.cuts
 
-        halves: dict[int, Children] = {}
+        halves: Children = {}
         for j, (i, (a, b)) in enumerate(zip(live.tolist(), edges.tolist(), strict=True)):
             node, middle = nodes[i], (middles[j],)
             halves[i] = tuple(
@@ -227,46 +223,49 @@ class Simplices:
 
         If the pool cannot rule one out, either it is better or the pool lacks its worst utility.
         """
-        best, before = self.best, self.best.value
+        best, primal, before = self.best, self.primal, self.best.value
         y = self.pool.outcomes(x[:, : self.n])
         chances = stack.distributions(*stack.locate(y))
         estimates = (chances @ stack.convex + chances @ stack.concave).min(axis=1)
         leading = np.argsort(-estimates, kind="stable")[: min(1 + len(x) // SCORED, MOST_SCORED)]
         for _ in range(len(leading)):
             i = estimates.argmax()
-            if estimates[i] <= best.target - 0.7 * best.resolution or best.monitor.stop():
+            if not primal.is_hopeful(estimates[i]) or self.setting.monitor.stop():
                 break
-            if reply := best.offer(x[i], estimates[i]):
+            if reply := primal.offer(x[i], estimates[i]):
                 leads = self.pool.add(reply)(y) @ stack.p - best.baseline(reply)
                 estimates = np.minimum(estimates, leads)
             estimates[i] = -np.inf
             if reply and estimates.max() <= best.target:
                 break
-        if not best.climbs:
+        if not primal.climbs:
             return
 
         # Majorants flatter some points. The dual function ψ is a better guide to where to climb.
         for i in leading:
-            best.offer(x[i], dual_value(best.coarse, *best.terms(y[i]), best.reply.prices))
-        if best.value > before + best.monitor.gap / 10 or self.nodes >= self.next_polish:
-            best.polish()
-            wait = min(2 * self.nodes, 4 * FIRST_CLIMB + self.nodes / 4)
-            self.next_polish = self.nodes + max(wait, FIRST_CLIMB)
+            estimate = dual_value(self.setting.coarse, *best.terms(y[i]), best.reply.prices)
+            primal.offer(x[i], estimate)
+        if primal.has_gained(before, LEAP) or self.nodes >= self.next_climb:
+            primal.polish()
+            # The wait is twice the nodes so far at first, and in a long search a quarter of them.
+            wait = min(2 * self.nodes, 4 * CLIMB + self.nodes / 4)
+            self.next_climb = self.nodes + max(wait, CLIMB)
 
-    def _fit(self, corners: Array, w: Array) -> None:
-        """Fit majorants to a few mixtures, spread over the list. Each fit costs several nodes."""
-        if self.nodes < self.next_fit or self.best.monitor.stop():
+    def _fit(self, loose: Indices, planes: CuttingPlanes, relaxed: Relaxations) -> None:
+        """Fit majorants to a few of these nodes, from high to low. Each fit costs several nodes."""
+        if not loose.size or self.nodes < self.next_fit or self.setting.monitor.stop():
             return
         if self.fitter is None or self.fitter.reply is not self.best.reply:
             self.fitter = Fitter(self.best, self.pool.ends)
-        wait = min(self.nodes / 5, LONGEST_WAIT)
-        count = min(1 + int((self.nodes - self.next_fit) / max(wait, 1)), len(w))
-        self.next_fit = self.nodes + wait
-        price = 1 - 0.6 * self.tally.share  # A sharper kink is harder to cancel than the last ones.
-        for i in np.arange(count) * len(w) // count:
-            used = w[i] > 1e-3 * w[i].max()
-            outcomes, weights = self.pool.outcomes(corners[i, used]), w[i, used] / w[i, used].sum()
-            if fitted := self.fitter.fit(outcomes, weights, price):
+        wait = min(self.nodes / WAIT, LONGEST_WAIT)
+        count = min(1 + int((self.nodes - self.next_fit) / max(wait, 1)), len(loose))
+        self.next_fit, price = self.nodes + wait, 1 - CANCELLED * self.tally.share
+        loose = loose[np.argsort(-relaxed.best_values[loose], kind="stable")]
+        for i in loose[np.arange(count) * len(loose) // count]:
+            w = relaxed.best_points[i, : self.n]
+            used = w > HEAVY * w.max()
+            outcomes = self.pool.outcomes(planes.corners[i, used])
+            if fitted := self.fitter.fit(outcomes, w[used] / w[used].sum(), price):
                 self.pool.add(*fitted)
 
 
@@ -276,10 +275,10 @@ def _enclosing_simplex(best: Incumbent) -> tuple[Array, Array]:
     At a corner one asset takes up the slack, and the others are all at their least or, if that
     gives a smaller simplex, all at their most.
     """
-    problem, n = best.problem, len(best.problem.names)
+    problem, n = best.setting.problem, len(best.setting.problem.names)
     budget, least, highs = problem.row_upper[0], problem.lower[:n].copy(), problem.highs()
     for i in range(n):  # Constraints may leave a smaller simplex than the bounds do.
-        if best.x[i] > least[i] and not best.monitor.stop():
+        if best.x[i] > least[i] and not best.setting.monitor.stop():
             least[i] = np.fmax(least[i], -maximise(highs, -np.eye(1, len(best.x), i)[0]) - 1e-9)
     base = min(least, problem.upper[:n], key=lambda side: abs(budget - side.sum()))
     start = np.maximum(np.abs(best.x[:n] - base), 1e-300)

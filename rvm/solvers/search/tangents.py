@@ -13,7 +13,7 @@ is clear that it will not. In the shapes below there are S simplices with n corn
 auxiliary variables and M majorants.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -73,7 +73,7 @@ class CuttingPlanes:
         self, pool: Pool, tables: ParabolaTables, tally: Tally, portfolios: Array, index: Indices
     ):
         self.pool, self.best, self.stack = pool, pool.best, pool.stack()
-        self.corners = portfolios[index]
+        self.corners, self.stop = portfolios[index], pool.setting.monitor.stop
         self.tables, self.tally = tables, tally
         self.outcomes, self.index = pool.outcomes(portfolios), index
         chances = self.stack.distributions(*self.stack.locate(self.outcomes))
@@ -92,42 +92,60 @@ class CuttingPlanes:
         The first cuts are made at the weights `starts`, (S, n), and join the `old_cuts`,
         (S, any, n).
         """
-        target, (count, n) = self.best.target, starts.shape
-        live, points = np.arange(count), np.hstack([starts, lower])
-        values, cuts, losses = self.cut(live, starts)
+        found, programs = self._begin(starts, old_cuts, rows, limits, lower, upper)
+        live = np.arange(len(starts))
+        for place in reversed(range(ROUNDS)):
+            undecided = self._solve_programs(programs, found, live)
+            live = live[undecided]
+            if live.size <= len(starts) // STRAGGLERS or self.stop():
+                break
+            found.cuts[live, place] = cuts = self._next_cuts(found, live)
+            programs.keep(undecided)
+            programs.add(self._cut_rows(cuts[:, None], lower.shape[1]), np.zeros(1))
+        useful_first = np.argsort(found.cuts.min(axis=2) >= 1, axis=1, kind="stable")
+        return replace(found, cuts=found.cuts[np.arange(len(starts))[:, None], useful_first])
+
+    def _begin(
+        self, starts: Array, old_cuts: Array, rows: Array, limits: Array, lower: Array, upper: Array
+    ) -> tuple[Relaxations, Batch | Single]:
+        """Make the first cuts. Return what they show, with room for more, and the LPs."""
+        (count, n), points = starts.shape, np.hstack([starts, lower])
+        values, cuts, losses = self.cut(np.arange(count), starts)
         constraints = self._constraint_rows(rows)
         values[(matvec(constraints[..., :-1], points) > limits + 1e-10).any(axis=1)] = -np.inf
         programs = self._programs(cuts, lower, upper)
         programs.add(constraints, limits)
         programs.add(self._cut_rows(old_cuts, lower.shape[1]), np.zeros(old_cuts.shape[1]))
-        bounds, lp_points = np.ones(count), points.copy()
         made = np.concatenate([np.ones((count, ROUNDS, n)), cuts[:, None], old_cuts], axis=1)
+        return Relaxations(np.ones(count), values, points, losses, points.copy(), made), programs
 
-        for place in reversed(range(ROUNDS)):
-            excess, top = (part[:, 0] for part in programs.solve())
-            bounds[live] = np.minimum(bounds[live], target + UNIT * excess)
-            w = np.maximum(top[:, :n], 1e-300)
-            top = np.hstack([w / w.sum(axis=1, keepdims=True), top[:, n:-1]])
-            lp_points[live] = top
-            hopeful = values[live] - target <= PROOF * UNIT * excess
-            going = np.flatnonzero((excess > 0) & hopeful)
-            live, top = live[going], top[going]
-            if live.size <= count // STRAGGLERS or self.best.monitor.stop():
-                break
-            # The solution of an LP jumps about, so a cut halfway to the best point does more good.
-            point = np.where(values[live, None] > -np.inf, (top + points[live]) / 2, top)
-            levels, cuts, lost = self.cut(live, point[:, :n])
-            # A quadratic cut need not be the lowest at its own point.
-            levels = np.minimum(levels, matvec(made[live], point[:, :n]).min(axis=1))
-            values[live] = np.minimum(values[live], np.vecdot(cuts, points[live, :n]))
-            higher = levels > values[live]
-            values[live[higher]], points[live[higher]] = levels[higher], point[higher]
-            losses[live[higher]], made[live, place] = lost[higher], cuts
-            programs.keep(going)
-            programs.add(self._cut_rows(cuts[:, None], lower.shape[1]), np.zeros(1))
-        useful_first = np.argsort(made.min(axis=2) >= 1, axis=1, kind="stable")
-        made = made[np.arange(count)[:, None], useful_first]
-        return Relaxations(bounds, values, points, losses, lp_points, made)
+    def _solve_programs(
+        self, programs: Batch | Single, found: Relaxations, live: Indices
+    ) -> Indices:
+        """Note the live LPs' bounds and solutions. Return those that more cuts may yet rule out."""
+        target, n = self.best.target, self.index.shape[1]
+        excess, top = (part[:, 0] for part in programs.solve())
+        found.bounds[live] = np.minimum(found.bounds[live], target + UNIT * excess)
+        w = np.maximum(top[:, :n], 1e-300)
+        found.lp_points[live] = np.hstack([w / w.sum(axis=1, keepdims=True), top[:, n:-1]])
+        hopeful = found.best_values[live] - target <= PROOF * UNIT * excess
+        return np.flatnonzero((excess > 0) & hopeful)
+
+    def _next_cuts(self, found: Relaxations, live: Indices) -> Array:
+        """Return one more cut for each live simplex, and move its best point if that is beaten."""
+        n, values, points = self.index.shape[1], found.best_values, found.best_points
+        # In-out stabilisation: the solution of an LP jumps about, so cut halfway to the best point.
+        top = found.lp_points[live]
+        trial = np.where(values[live, None] > -np.inf, (top + points[live]) / 2, top)
+        levels, cuts, losses = self.cut(live, trial[:, :n])
+        # A quadratic cut need not be the lowest at its own point.
+        levels = np.minimum(levels, matvec(found.cuts[live], trial[:, :n]).min(axis=1))
+        values[live] = np.minimum(values[live], np.vecdot(cuts, points[live, :n]))
+        higher = levels > values[live]
+        moved = live[higher]
+        values[moved], points[moved] = levels[higher], trial[higher]
+        found.losses[moved] = losses[higher]
+        return cuts
 
     def cut(self, live: Indices, w: Array) -> tuple[Array, Array, Array]:
         """Make a cut at a mixture in each live simplex, from the majorant that is lowest there.
@@ -155,7 +173,7 @@ class CuttingPlanes:
         if i.size and QuadraticCuts.suit(w.shape[1], len(stack.p)) and self.tally.allows(i.size):
             for group in slices(len(i), w.shape[1] ** 2 * len(stack.p) // 2, MOST_MIDPOINTS):
                 some = i[group]
-                if self.best.monitor.stop():
+                if self.stop():
                     break
                 others = self.quadratics.cut(live[some], lowest[some], w[some])
                 others -= self.pool.baselines[lowest[some], None]
@@ -178,7 +196,7 @@ class CuttingPlanes:
         least = np.column_stack([np.zeros((count, n)), lower, np.zeros(count)])
         most = np.column_stack([np.ones((count, n)), upper, most_excess])
         if size > SMALL + 1:
-            return Single(objectives, rows, limits, least, most, self.best.monitor.stop)
+            return Single(objectives, rows, limits, least, most, self.stop)
 
         # Start at the optimum: all the weight on the corner where the cut is highest. If even that
         # is under the target, the LP would rather have less weight than 1.

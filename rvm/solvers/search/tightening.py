@@ -1,20 +1,21 @@
-"""How far the outcomes can move within a box, by linear programs in x alone."""
+"""Bound tightening: how far the outcomes can move within a box, by LPs in x alone."""
 
 import numpy as np
 
 from rvm.checks import Array
 from rvm.solvers.search.batch import Batch, Single
-from rvm.solvers.search.incumbent import Incumbent
+from rvm.solvers.search.setting import Setting
 
 FEW_VARIABLES = 24  # Up to about here NumPy solves the LPs faster together than HiGHS does apart.
+MOST_OBJECTIVES = 1000  # Beyond this many for one polyhedron, HiGHS is faster again.
 MARGIN = 1e-10  # is allowed for rounding, on numbers of size 1
 
 
-class Ranges:
+class Tightener:
     """Maximises linear functions over parts of X, with each variable rescaled to [0, 1]."""
 
-    def __init__(self, best: Incumbent):
-        self.stop, problem = best.monitor.stop, best.problem
+    def __init__(self, setting: Setting):
+        self.stop, problem = setting.monitor.stop, setting.problem
         self.rows, self.limits = problem.inequalities()
         self.together = len(problem.lower) <= FEW_VARIABLES
         self.lower, self.upper = problem.lower, problem.upper
@@ -47,7 +48,7 @@ class Ranges:
             for side in (lower, upper)
         )
         parts = costs, rows, limits / norms + MARGIN, lower, upper
-        small = self.together and objectives.shape[1] <= 1000
+        small = self.together and objectives.shape[1] <= MOST_OBJECTIVES
         maxima = (Batch(*parts) if small else Single(*parts, self.stop)).solve()[0]
         return np.asarray(sizes * (maxima + MARGIN) + objectives @ self.origin)
 

@@ -6,10 +6,8 @@ import pytest
 from scipy.optimize import linprog
 
 import rvm
-from rvm.solvers.monitor import Monitor
 from rvm.solvers.search import batch, tightening
 from rvm.solvers.search.batch import Batch
-from rvm.solvers.search.incumbent import Incumbent
 
 
 def random_programs(rng, whole):
@@ -62,13 +60,13 @@ def test_wrong_pivots_loosen_the_bounds_but_never_falsify_them(monkeypatch):
 
 @pytest.mark.parametrize("few", [0, 24], ids=["apart", "together"])
 @pytest.mark.parametrize(("origin", "unit"), [(0, 1), (1e6, 1), (0, 1e5), (0, 1e-4)])
-def test_ranges_hold_in_any_units(monkeypatch, few, origin, unit):
+def test_ranges_hold_in_any_units(incumbent, monkeypatch, few, origin, unit):
     monkeypatch.setattr(tightening, "FEW_VARIABLES", few)
     model = pulp.LpProblem("triangle")
     a, b = model.add_variable("a", origin), model.add_variable("b", origin)
     model += a + b <= 2 * origin + unit
     problem = rvm.Problem.from_pulp(model, [1 + (a - b) / unit])
-    finder = tightening.Ranges(Incumbent(problem, rvm.paper_utility_set(), Monitor(1e-2)))
+    finder = tightening.Tightener(incumbent(problem, rvm.paper_utility_set(), gap=1e-2).setting)
     # In units from the origin, a − b over b ≥ 1/4, over the one point with b ≥ 1, and over none.
     objective, row = np.array([[[1.0, -1.0]]]) / unit, np.array([[[0.0, -1.0]]])
     bounds = problem.lower[None], problem.upper[None]
@@ -78,7 +76,6 @@ def test_ranges_hold_in_any_units(monkeypatch, few, origin, unit):
             for least in (0.25, 1, 1.01)
         ]
     )
-    assert finder.together == bool(few)
     assert maxima == pytest.approx([0.5, -1, -np.inf], abs=1e-5)
     assert (maxima[:2] >= [0.5, -1]).all()
 

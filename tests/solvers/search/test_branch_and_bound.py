@@ -1,4 +1,4 @@
-"""How a model is written must not decide its answer: units, the choice of tree, and limits."""
+"""How a model is written must not decide its answer: units, structure and limits."""
 
 import numpy as np
 import pulp
@@ -6,14 +6,9 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import rvm
-from rvm.solvers.monitor import Monitor
 from rvm.solvers.search import climbing
-from rvm.solvers.search.boxes import Boxes
-from rvm.solvers.search.branch_and_bound import choose_tree
-from rvm.solvers.search.decision_boxes import DecisionBoxes
-from rvm.solvers.search.incumbent import Incumbent
+from rvm.solvers.search.primal import Primal
 from rvm.solvers.search.shares import as_shares
-from rvm.solvers.search.simplices import Simplices
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvm.DomainWarning")
 PAPER = rvm.paper_utility_set()
@@ -90,7 +85,7 @@ def test_a_huge_bound_that_never_binds_changes_nothing():
         problem = rvm.Problem.from_pulp(
             model, [1.2 + pulp.lpDot(g, stakes) for g in gains.tolist()]
         )
-        values.append(rvm.solve(problem, PAPER, node_limit=2000))
+        values.append(rvm.solve(problem, PAPER, node_limit=300))
     assert values[1].value == pytest.approx(values[0].value, abs=1e-4)
     assert values[0].value <= values[1].bound
 
@@ -109,26 +104,16 @@ def test_shares_are_the_same_problem(spend_all):
 
 
 @pytest.mark.parametrize(
-    ("make", "samples", "tree"),
+    ("make", "gap", "nodes"),
     [
-        (lambda: fund(1, 10), 0, Boxes),
-        (lambda: fund(1, 40, 2), 0, DecisionBoxes),
-        (lambda: as_shares(fund(1).scaled).problem, 0, Simplices),
-        (lambda: fund(1, 68, 12), 50, Boxes),
-        (lambda: shops(demands(40, 12)), 0, DecisionBoxes),
+        (lambda: fund(1, 40, 2), 1e-4, 100),
+        (lambda: fund(1, 68, 8), 1e-3, 500),
+        (lambda: rvm.Portfolio(rvm.paper_returns()), 1e-3, 500),
     ],
+    ids=["few variables", "a budget", "a wide gap"],
 )
-def test_the_structure_picks_the_tree(make, samples, tree):
-    utilities = PAPER.sample(samples) if samples else PAPER
-    assert type(choose_tree(Incumbent(make().scaled, utilities, Monitor(1e-4, 1e-9)))) is tree
-
-
-@pytest.mark.parametrize(
-    ("years", "gap", "tree"), [(22, 1e-4, Boxes), (22, 1e-3, Simplices), (10, 1e-3, Boxes)]
-)
-def test_a_wide_gap_favours_simplices(years, gap, tree):
-    problem = rvm.Portfolio(rvm.paper_returns()[:years])
-    assert type(choose_tree(Incumbent(problem, PAPER, Monitor(gap, 1e-9)))) is tree
+def test_each_structure_is_proved_soon(make, gap, nodes):
+    assert rvm.solve(make(), PAPER, gap=gap, node_limit=nodes).status == "optimal"
 
 
 @pytest.mark.parametrize("samples", [0, 50])
@@ -143,11 +128,11 @@ def test_a_search_with_no_time_still_has_a_bound(scenarios, samples):
 
 
 @pytest.mark.parametrize("few", [100, 0], ids=["by SLSQP", "by linear programs"])
-def test_the_local_search_alone_finds_the_textbook_orders(few, monkeypatch):
+def test_the_local_search_alone_finds_the_textbook_orders(few, incumbent, monkeypatch):
     monkeypatch.setattr(climbing, "FEW_FREE", few)
     demand = demands(50, 8)
     neutral = rvm.UtilitySet.band(rvm.cara(0, (0, 2)), 1, 1)
-    best = Incumbent(shops(demand).scaled, neutral, Monitor(1e-4))
+    Primal(best := incumbent(shops(demand).scaled, neutral)).begin()
     orders = np.sort(demand, axis=0)[19]  # Each is exceeded with a chance of 6/10.
     textbook = (1 + (10 * np.minimum(orders, demand) - 6 * orders).mean() / 1e3) / 2
     assert textbook - 1e-4 <= best.value <= textbook + 1e-9

@@ -7,10 +7,8 @@ import pytest
 
 import rvm
 from rvm.preferences.shapes import SHAPES
-from rvm.solvers.monitor import Monitor
 from rvm.solvers.search.curvature import QuadraticCuts, linear_cover
 from rvm.solvers.search.fitting import Fitter
-from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.majorants import POOL, Majorant, Pool
 from rvm.solvers.search.parabolas import CELLS, ParabolaTables
 
@@ -86,12 +84,12 @@ def test_new_majorants_take_the_places_of_dropped_ones_only():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_cut_lies_above_the_majorant_at_every_mixture(seed, person):
+def test_a_cut_lies_above_the_majorant_at_every_mixture(seed, person, incumbent):
     rng, n = np.random.default_rng(seed), [3, 8, 12, 20][seed % 4]
-    utilities = person(rng, SHAPES[seed % 3]) if seed % 2 else rvm.paper_utility_set()
+    utilities = person(rng, list(SHAPES)[seed % 3]) if seed % 2 else rvm.paper_utility_set()
     returns = (rng.normal(0.08, 0.15, (30, 1)) + rng.normal(0, 0.12, (30, n))).clip(-0.9)
     problem = rvm.Portfolio(returns, (), rng.dirichlet(np.full(30, 3)))
-    best, root = Incumbent(problem, utilities, Monitor(1e-3)), np.eye(n) * (1 + n / 5) - 0.2
+    best, root = incumbent(problem, utilities, gap=1e-3), np.eye(n) * (1 + n / 5) - 0.2
     pool = Pool(best, root)
     exact = pool.add(best.reply.member)
     pool.add(*Fitter(best, pool.ends).fit(pool.outcomes(np.eye(n)), np.full(n, 1 / n)))
@@ -99,7 +97,8 @@ def test_a_cut_lies_above_the_majorant_at_every_mixture(seed, person):
     # Simplices of every size, whose largest leave the domain.
     sizes = np.array([1, 0.5, 0.2, 0.05, 0.01, 0])[:, None, None]
     y = pool.outcomes(sizes * root + (1 - sizes) * rng.dirichlet(np.ones(n)))
-    tables, each = ParabolaTables(exact.t[[0, -1]], best.error, best.table.width), np.arange(6)
+    tables = ParabolaTables(exact.t[[0, -1]], best.setting.error, utilities.table.width)
+    each = np.arange(6)
     cuts = QuadraticCuts(tables, pool.stack(), y.reshape(-1, 30), np.arange(6 * n).reshape(6, n))
     v = mixtures(rng, n, 300)
     for _ in range(4):  # A simplex sometimes keeps its majorant, and so its midpoints.

@@ -7,13 +7,10 @@ import pulp
 import pytest
 
 import rvm
-from rvm.preferences.criteria import Criterion
-from rvm.solvers.monitor import Monitor
+from rvm.preferences.criteria import ExpectedUtility, criterion_named
 from rvm.solvers.search import listing
 from rvm.solvers.search.boxes import Boxes
-from rvm.solvers.search.branch_and_bound import explore
 from rvm.solvers.search.decision_boxes import DecisionBoxes
-from rvm.solvers.search.incumbent import Incumbent
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvm.DomainWarning")
 
@@ -106,26 +103,34 @@ def build(kind, rng, domain, centre, count):
     return problem, np.array(list(known))[:, order], centre + scale * np.array([*known.values()])
 
 
-def check_every_node(problem, utilities, criterion, points, outcomes):
-    """No node's bound is beaten and no good decision is lost, under a level that stays low."""
-    p, table = problem.probabilities, utilities.table
-    values = np.array([criterion.value(table, y, p)[0] for y in outcomes])
-    frozen = np.quantile(values, 0.6) - 1e-6
+@pytest.fixture
+def check(brute_force, incumbent, plant, prove, monkeypatch):
+    """Return a check of each node of a search, and then of its answer."""
+    monkeypatch.setattr(listing, "LISTED", 4)
 
-    offered = []
+    def run(problem, points, outcomes, utilities, criterion, exact):
+        values = brute_force(outcomes, problem.probabilities, utilities, criterion, share=0.4)
+        level, question = np.quantile(values, 0.6) - 1e-6, (problem.scaled, utilities, criterion)
+        tree = plant(DecisionBoxes, incumbent(*question, level=level))
+        good = values > level + 1e-7 * utilities.table.width
+        points = points[good] / problem.units[tree.stages.shared]
+        check_every_node(tree, utilities, points, outcomes[good])
 
-    class Stubborn(Incumbent):
-        level = frozen
+        gap = 1e-4 * (utilities.table.width if criterion.in_money else 1)
+        claim, value = prove(DecisionBoxes, *question, gap=gap, node_limit=60)
+        assert problem.violation(problem.unscale(claim.x)) <= 1e-8
+        assert values.max() <= claim.bound + 1e-4 * gap
+        if exact:
+            assert claim.status == "optimal" and value == pytest.approx(values.max(), abs=gap)
 
-        def offer(self, x, estimate=1.0):
-            offered.append(self.problem.outcomes(x))
-            return super().offer(x, estimate)
+    return run
 
-    best = Stubborn(problem.scaled, utilities, Monitor(1e-4), None, criterion)
-    good = values > frozen + 1e-7 * table.width
-    points, outcomes = points[good] / problem.units[best.stages.shared], outcomes[good]
+
+def check_every_node(tree, utilities, points, outcomes):
+    """No node's bound is beaten, and none of these decisions is lost, under a level below them."""
+    best, offered, offer = tree.best, [], tree.best.offer
+    best.offer = lambda x: offered.append(best.setting.problem.outcomes(x)) or offer(x)
     leads = np.array([utilities.minimise(*best.terms(y))[0] for y in outcomes])
-    tree = DecisionBoxes(best)
     assert (leads <= tree.quick_bound() + 1e-8).all()
 
     def holds(box):
@@ -143,51 +148,38 @@ def check_every_node(problem, utilities, criterion, points, outcomes):
         if not children:
             alive |= holds(node)
     assert np.any([alive, *map(holds, queue)], axis=0).all()
-    return values
-
-
-def check_the_answer(problem, utilities, criterion, values, exact):
-    gap = 1e-4 * (utilities.table.width if criterion.in_money else 1)
-    best = Incumbent(problem.scaled, utilities, Monitor(gap, node_limit=60), None, criterion)
-    answer = explore(DecisionBoxes(best), best)
-    assert problem.violation(problem.unscale(answer.x)) <= 1e-8
-    assert values.max() <= answer.bound + 1e-4 * gap
-    if exact:
-        assert answer.status == "optimal" and best.value == pytest.approx(values.max(), abs=gap)
 
 
 @pytest.mark.parametrize("seed", range(15))
-def test_brute_force_on_random_sets(random_set, seed, monkeypatch):
-    monkeypatch.setattr(listing, "LISTED", 4)
+def test_brute_force_on_random_sets(random_set, check, seed):
     rng, kind = np.random.default_rng(seed), KINDS[seed % 5]
     utilities = random_set(rng, jumps=seed % 3 == 1)
     utilities = utilities.sample(200) if seed % 3 == 2 else utilities
     domain = utilities.domain
     problem, points, outcomes = build(kind, rng, domain, np.mean(domain), rng.integers(3, 40))
-    values = check_every_node(problem, utilities, Criterion(), points, outcomes)
-    check_the_answer(problem, utilities, Criterion(), values, kind in (knapsack, pairs))
+    check(problem, points, outcomes, utilities, ExpectedUtility(), kind in (knapsack, pairs))
 
 
 @pytest.mark.parametrize("seed", range(15))
-def test_brute_force_under_each_shape_and_criterion(person, seed, monkeypatch):
-    monkeypatch.setattr(listing, "LISTED", 4)
+def test_brute_force_under_each_shape_and_criterion(person, check, seed):
     rng, kind, (name, shape) = np.random.default_rng(seed), KINDS[seed % 5], AIMS[(seed + 3) % 9]
     utilities = person(rng, shape)
     problem, points, outcomes = build(kind, rng, (0, 1), 1.05, 12)
     rival = rvm.Lottery(outcomes[1], problem.probabilities) if name == "benchmark" else None
-    criterion = Criterion(name, rival)
-    values = check_every_node(problem, utilities, criterion, points, outcomes)
-    check_the_answer(problem, utilities, criterion, values, kind in (knapsack, pairs))
+    criterion = criterion_named(name)(rival)
+    check(problem, points, outcomes, utilities, criterion, kind in (knapsack, pairs))
 
 
 @pytest.mark.parametrize("kind", [blend, switches])
-def test_the_two_kinds_of_box_agree(kind):
+def test_the_two_kinds_of_box_agree(kind, prove):
     problem, _, _ = build(kind, np.random.default_rng(0), (0, 1), 1.0, 10)
     values = []
     for tree in (Boxes, DecisionBoxes):
-        best = Incumbent(problem.scaled, rvm.paper_utility_set(), Monitor(1e-5, node_limit=500))
-        assert explore(tree(best), best).status == "optimal"
-        values.append(best.value)
+        claim, value = prove(
+            tree, problem.scaled, rvm.paper_utility_set(), gap=1e-5, node_limit=500
+        )
+        assert claim.status == "optimal"
+        values.append(value)
     assert values[0] == pytest.approx(values[1], abs=1e-5)
 
 

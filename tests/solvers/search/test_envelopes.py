@@ -5,15 +5,12 @@ import pytest
 
 import rvm
 from rvm.preferences import adversary
-from rvm.preferences.criteria import Criterion
-from rvm.solvers.monitor import Monitor
+from rvm.preferences.criteria import BenchmarkLead
 from rvm.solvers.search.envelopes import Graph, Members
-from rvm.solvers.search.incumbent import Incumbent
 
 
-def incumbent(utilities, count=1, criterion=None):
-    problem = rvm.Portfolio(np.zeros((count, 1)))
-    return Incumbent(problem, utilities, Monitor(1e-4), None, criterion or Criterion())
+def cash(count=1):
+    return rvm.Portfolio(np.zeros((count, 1)))
 
 
 def some_member(rng, utilities):
@@ -22,7 +19,7 @@ def some_member(rng, utilities):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_each_line_lies_above_the_member_on_its_interval(random_set, seed):
+def test_each_line_lies_above_the_member_on_its_interval(random_set, incumbent, seed):
     rng = np.random.default_rng(seed)
     utilities = random_set(rng, jumps=seed % 4 == 1)
     utilities = utilities.sample(200) if seed % 4 == 3 else utilities
@@ -32,14 +29,14 @@ def test_each_line_lies_above_the_member_on_its_interval(random_set, seed):
     lengths = (last - first) * 10 ** rng.uniform(-9, 0.5, (2, 300)) * (rng.random((2, 300)) > 0.1)
     low, high = middles - lengths[0], middles + lengths[1]
     y = rng.uniform(low, high)
-    heights, slopes = Graph(incumbent(utilities), member).lines(low, high, y)
+    heights, slopes = Graph(incumbent(cash(), utilities), member).lines(low, high, y)
     t = np.vstack([np.linspace(low, high, 400), middles])
     assert (member(t) <= heights + slopes * (t - y) + 1e-9).all()
 
 
-def test_the_line_is_close_to_the_concave_envelope():
+def test_the_line_is_close_to_the_concave_envelope(incumbent):
     utilities = rvm.UtilitySet.band(rvm.s_shaped(), 1, 1)
-    best = incumbent(utilities)
+    best = incumbent(cash(), utilities)
     low, high, y = np.array([[0.2, 0.9, 0.5], [1.1, 1.9, 1.3], [0.7, 1.6, 0.95], [0.7, 1.6, 1.5]]).T
     heights, _ = Graph(best, best.reply.member).lines(low, high, y)
     for k, height in enumerate(heights):
@@ -50,11 +47,11 @@ def test_the_line_is_close_to_the_concave_envelope():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_lowest_member_is_found(random_set, seed):
+def test_the_lowest_member_is_found(random_set, incumbent, seed):
     rng = np.random.default_rng(seed)
     utilities = random_set(rng)
     rival = rvm.Lottery(rng.uniform(*utilities.domain, 3))
-    members = Members(incumbent(utilities, 20, Criterion("benchmark", rival)))
+    members = Members(incumbent(cash(20), utilities, BenchmarkLead(rival)))
     for _ in range(10):
         members.add(some_member(rng, utilities))
     y = rng.uniform(*utilities.domain, 20)

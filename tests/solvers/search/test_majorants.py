@@ -4,16 +4,14 @@ import numpy as np
 import pytest
 
 import rvm
-from rvm.preferences.criteria import Criterion
+from rvm.preferences.criteria import BenchmarkLead
 from rvm.preferences.shapes import SHAPES
-from rvm.solvers.monitor import Monitor
 from rvm.solvers.search import bisection
 from rvm.solvers.search.fitting import Fitter
-from rvm.solvers.search.incumbent import Incumbent
 from rvm.solvers.search.majorants import Pool
 
 
-def filled_pool(shape, smooth, person):
+def filled_pool(shape, smooth, person, incumbent):
     """Return a set and a pool with one exact majorant, then a fitted one for each mixture."""
     rng, corners = np.random.default_rng(len(shape)), np.eye(4)
     utilities = person(rng, shape)
@@ -21,8 +19,8 @@ def filled_pool(shape, smooth, person):
         conditions = [rvm.moment(1, upper=0.95)]
         utilities = rvm.UtilitySet.band(rvm.s_shaped(), 0.5, 2, conditions, shape=shape)
     problem = rvm.Portfolio(rng.normal(0.06, 0.25, (15, 4)).clip(-0.9))
-    criterion = Criterion("benchmark", rvm.Lottery([0.9, 1.2]))
-    best = Incumbent(problem, utilities, Monitor(1e-3), None, criterion)
+    criterion = BenchmarkLead(rvm.Lottery([0.9, 1.2]))
+    best = incumbent(problem, utilities, criterion, gap=1e-3)
     pool, mixtures = Pool(best, corners), rng.dirichlet(np.ones(4), 3)
     pool.add(best.reply.member)
     fitter = Fitter(best, pool.ends)
@@ -33,8 +31,10 @@ def filled_pool(shape, smooth, person):
 
 @pytest.mark.parametrize("smooth", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_a_majorant_is_convex_plus_concave_and_lies_above_a_member(shape, smooth, person):
-    utilities, pool, mixtures = filled_pool(shape, smooth, person)
+def test_a_majorant_is_convex_plus_concave_and_lies_above_a_member(
+    shape, smooth, person, incumbent
+):
+    utilities, pool, mixtures = filled_pool(shape, smooth, person, incumbent)
     t = np.linspace(*pool.ends, 5001)[1:-1]
     for majorant in pool.majorants:
         assert utilities.contains(majorant.member.utility)
@@ -49,8 +49,8 @@ def test_a_majorant_is_convex_plus_concave_and_lies_above_a_member(shape, smooth
         assert bounds[place] >= utilities.minimise(*pool.best.terms(w @ corners))[0]
 
 
-def test_a_stack_evaluates_each_majorant_as_it_is(person):
-    _, pool, _ = filled_pool("any", True, person)
+def test_a_stack_evaluates_each_majorant_as_it_is(person, incumbent):
+    _, pool, _ = filled_pool("any", True, person, incumbent)
     stack, rng = pool.stack(), np.random.default_rng(0)
     y = np.vstack([rng.uniform(*pool.ends, (100, 15)), rng.choice(stack.t, (100, 15))])
     chances = stack.distributions(*stack.locate(y))

@@ -9,18 +9,15 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rvm
-from rvm.preferences.evaluation import score
-from rvm.solvers.monitor import Monitor
 from rvm.solvers.search.boxes import Boxes
-from rvm.solvers.search.branch_and_bound import explore
-from rvm.solvers.search.incumbent import Incumbent
+from rvm.solvers.search.primal import Primal
 from rvm.solvers.search.simplices import Simplices
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvm.DomainWarning")
 
 
 def random_problem(rng, domain, budget, integer=False):
-    """Return a problem in two or three variables, and a lattice of its decisions."""
+    """Return a problem in two or three variables, a lattice of decisions, and their outcomes."""
     n, count = 3 if budget else rng.integers(2, 4), rng.integers(1, 9)
     top = 5 if integer else 1
     model = pulp.LpProblem("random")
@@ -38,22 +35,19 @@ def random_problem(rng, domain, budget, integer=False):
     problem = rvm.Problem.from_pulp(model, outcomes, rng.dirichlet(np.ones(count)))
     levels = np.linspace(0, top, 6 if integer or (n == 3 and not budget) else 13)
     lattice = map(np.array, itertools.product(levels, repeat=n))
-    return problem, [point for point in lattice if problem.violation(point) < 1e-9]
-
-
-def brute_force(problem, utilities, lattice):
-    return [score(problem.outcomes(x), problem.probabilities, utilities).value for x in lattice]
+    points = np.array([point for point in lattice if problem.violation(point) < 1e-9])
+    return problem, points, problem.intercepts + points @ problem.slopes.T
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_brute_force_never_beats_the_bound(random_set, seed):
+def test_brute_force_never_beats_the_bound(random_set, brute_force, seed):
     rng = np.random.default_rng(seed)
     utilities, integer = random_set(rng), seed % 3 == 2
     if seed % 4 == 3:
         utilities = utilities.sample(200)
-    problem, lattice = random_problem(rng, utilities.domain, seed % 3 == 0, integer)
+    problem, _, y = random_problem(rng, utilities.domain, seed % 3 == 0, integer)
     result = rvm.solve(problem, utilities, gap=1e-5)
-    best = max(brute_force(problem, utilities, lattice))
+    best = brute_force(y, problem.probabilities, utilities).max()
     assert result.status == "optimal"
     assert best <= result.bound + 1e-9
     if integer:
@@ -61,39 +55,36 @@ def test_brute_force_never_beats_the_bound(random_set, seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_every_node_bounds_its_decisions_and_the_trees_agree(random_set, seed):
-    # A good incumbent would hide a false bound, so this one is never allowed to improve.
+def test_every_node_bounds_its_decisions_and_the_trees_agree(
+    random_set, brute_force, incumbent, prove, seed
+):
     rng = np.random.default_rng(seed)
     utilities = random_set(rng, jumps=False)
-    problem, lattice = random_problem(rng, utilities.domain, budget=True)
-    points, values = np.array(lattice), np.array(brute_force(problem, utilities, lattice))
+    problem, points, y = random_problem(rng, utilities.domain, budget=True)
+    values = brute_force(y, problem.probabilities, utilities, share=0.3)
+    target = np.quantile(values, 0.7) - 1e-6
 
     def inside(node):
         if hasattr(node, "corners"):
             return (np.linalg.solve(np.transpose(node.corners), points.T) >= -1e-9).all(axis=0)
-        y = points @ problem.slopes.T + problem.intercepts
         return ((node.low - 1e-12 <= y) & (y <= node.high + 1e-12)).all(axis=1)
-
-    class Stubborn(Incumbent):
-        target = np.quantile(values, 0.7) - 1e-6
 
     answers = []
     for kind in (Boxes, Simplices):
-        tree = kind(Stubborn(problem, utilities, Monitor(1e-4)))
+        tree = kind(incumbent(problem, utilities, level=target))
         level = [tree.root]
         for _ in range(5):
             expanded = tree.expand(level) if level else []
             for node, (bound, _) in zip(level, expanded, strict=True):
-                assert (values[inside(node)] <= max(bound, Stubborn.target) + 1e-8).all()
+                assert (values[inside(node)] <= max(bound, target) + 1e-8).all()
             level = [child for _, children in expanded for child in children]
-            if all(children or bound <= Stubborn.target for bound, children in expanded):
+            if all(children or bound <= target for bound, children in expanded):
                 kept = np.any([inside(node) for node in level] or [values < 0], axis=0)
-                assert kept[values > Stubborn.target + 1e-8].all()
+                assert kept[values > target + 1e-8].all()
             else:
                 break
 
-        best = Incumbent(problem, utilities, Monitor(1e-4))
-        answers.append((explore(kind(best), best), best.value))
+        answers.append(prove(kind, problem, utilities))
     (boxes, by_boxes), (simplices, by_simplices) = answers
     assert boxes.status == simplices.status == "optimal"
     assert by_boxes <= simplices.bound and by_simplices <= boxes.bound
@@ -112,7 +103,7 @@ def test_every_node_bounds_its_decisions_and_the_trees_agree(random_set, seed):
     ids=str,
 )
 @pytest.mark.parametrize("by_highs", [False, True])
-def test_the_trees_agree_under_each_constraint(constraints, by_highs, monkeypatch):
+def test_the_trees_agree_under_each_constraint(constraints, by_highs, prove, monkeypatch):
     if by_highs:  # as for many variables
         for name in ("tightening.FEW_VARIABLES", "simplices.SMALL", "tangents.SMALL"):
             monkeypatch.setattr(f"rvm.solvers.search.{name}", 0)
@@ -120,24 +111,22 @@ def test_the_trees_agree_under_each_constraint(constraints, by_highs, monkeypatc
     problem, utilities = rvm.Portfolio(returns, constraints), rvm.paper_utility_set()
     values = []
     for kind in (Boxes, Simplices):
-        best = Incumbent(problem, utilities, Monitor(1e-4))
-        assert explore(kind(best), best).status == "optimal"
-        assert problem.violation(best.x) < 1e-8
-        values.append(best.value)
+        claim, value = prove(kind, problem, utilities)
+        assert claim.status == "optimal" and problem.violation(claim.x) < 1e-8
+        values.append(value)
     assert values[0] == pytest.approx(values[1], abs=1e-4)
 
 
-def test_simplices_bridge_a_steep_start_that_outcomes_fall_below(random_set):
+def test_simplices_bridge_a_steep_start_that_outcomes_fall_below(random_set, prove):
     # A convex part that had to take the whole kink would keep the bound above 1.
     rng = np.random.default_rng(51)
     utilities = random_set(rng, jumps=False)
-    problem, _ = random_problem(rng, utilities.domain, budget=True)
+    problem, _, _ = random_problem(rng, utilities.domain, budget=True)
     assert problem.outcome_ranges()[0].min() < utilities.domain[0]
-    best = Incumbent(problem, utilities, Monitor(1e-4, node_limit=100))
-    assert explore(Simplices(best), best).status == "optimal"
+    assert prove(Simplices, problem, utilities, node_limit=100)[0].status == "optimal"
 
 
-def test_simplices_give_one_answer_in_any_money_under_redundant_equations():
+def test_simplices_give_one_answer_in_any_money_under_redundant_equations(prove):
     returns, values = rvm.industry_returns().to_numpy()[:40, :5], []
     for budget in (1, 1e6, 1e-4):
         model = pulp.LpProblem("money")
@@ -145,22 +134,19 @@ def test_simplices_give_one_answer_in_any_money_under_redundant_equations():
         for part, share in [(x, 1), (x[:2], 0.3), (x[2:], 0.7)]:
             model += pulp.lpSum(part) == share * budget
         outcomes = [1 + pulp.lpDot((row / budget).tolist(), x) for row in returns]
-        best = Incumbent(
-            rvm.Problem.from_pulp(model, outcomes),
-            rvm.paper_utility_set(),
-            Monitor(1e-4, node_limit=5000),
-        )
-        assert Simplices.suit(best) and explore(Simplices(best), best).status == "optimal"
-        values.append(best.value)
+        problem = rvm.Problem.from_pulp(model, outcomes)
+        claim, value = prove(Simplices, problem, rvm.paper_utility_set(), node_limit=5000)
+        assert claim.status == "optimal"
+        values.append(value)
     assert np.ptp(values) <= 1e-4
 
 
 @pytest.mark.parametrize("spread", [1e-1, 1e-3])
-def test_a_climb_tells_apart_assets_that_are_much_alike(spread):
+def test_a_climb_tells_apart_assets_that_are_much_alike(spread, incumbent):
     market = np.random.default_rng(0).normal(0.08, 0.15, (40, 1))
     problem = rvm.Portfolio(market + spread * np.array([0.1, 0.3, 0.0]))
     start = np.array([0.0, 0.0, 1.0])
-    best = Incumbent(problem, rvm.paper_utility_set(), Monitor(1e-3), start)
+    Primal(best := incumbent(problem, rvm.paper_utility_set(), gap=1e-3, start=start)).begin()
     assert best.x == pytest.approx([0, 1, 0], abs=1e-9)
 
 
@@ -175,10 +161,11 @@ def test_a_node_limit_gives_the_same_result_on_any_number_of_threads():
     assert len(found) == 1
 
 
-def test_a_breach_that_large_returns_would_magnify_is_no_improvement():
+@pytest.mark.filterwarnings("ignore::rvm.DataWarning")
+def test_a_breach_that_large_returns_would_magnify_is_no_improvement(incumbent):
     utilities = rvm.UtilitySet.band(rvm.cara(1, (1000, 1001)), 0.5, 2)
     problem = rvm.Portfolio([[999.6, 999.2], [999.5, 999.3]])
-    best = Incumbent(problem, utilities, Monitor(1e-6))
+    best = incumbent(problem, utilities, gap=1e-6, start=np.array([1.0, 0.0]))
     best.offer(np.array([1 + 9e-9, 0]))
     true = rvm.worst_case([1000.6, 1000.5], utilities).value
     assert best.value == pytest.approx(true, abs=1e-7)

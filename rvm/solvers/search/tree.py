@@ -1,0 +1,36 @@
+"""What `branch_and_bound` asks of a tree."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+from rvm.solvers.search.best import Incumbent
+from rvm.solvers.search.primal import Primal
+
+Node = TypeVar("Node")
+Expansion = tuple[float, tuple[Node, ...]]  # a bound on a node's leads, and its children
+
+
+class Tree(ABC, Generic[Node]):
+    """A way to divide the decisions into nodes, and to bound the leads in each.
+
+    Attributes:
+        root: The node that holds every decision.
+        batch: The most nodes that the next call of `expand` should be given.
+        primal: Takes the points at which the bounds are highest, and may improve `best` by them.
+    """
+
+    root: Node
+    batch: int = 1
+
+    def __init__(self, best: Incumbent, primal: Primal | None = None):
+        self.best, self.setting, self.primal = best, best.setting, primal or Primal(best)
+
+    @abstractmethod
+    def expand(self, nodes: Sequence[Node]) -> list[Expansion[Node]]:
+        """Return a bound and children for each node.
+
+        Of a node's decisions, only those whose lead exceeds `best.target` matter. The bound holds
+        for each of them, and the children cover them. A node that cannot be refined has no
+        children, and its bound stands for good.
+        """

@@ -184,3 +184,18 @@ def test_the_summary_says_what_the_value_means(criterion):
     assert f"The value is the least {meaning[criterion]}" in result.summary()
     assert f"{low:.4f} to {high:.4f}" in result.summary()
     assert result.to_dict()["criterion"] == criterion and result.to_dict()["set_aside"] == []
+
+
+@each_shape
+@pytest.mark.parametrize("sure", [0.5, 0.93, 1.0, 2.0])
+def test_a_sure_outcome_is_its_own_certainty_equivalent(shape, sure):
+    utilities = rvm.UtilitySet.band(rvm.crra(4, (0.5, 2)), 0.05, 20, shape=shape)
+    assert rvm.certainty_equivalents([sure] * 3, utilities) == (sure, sure)
+
+
+@pytest.mark.parametrize("band", [(0.05, 20), (0, 1.5)])
+def test_all_in_cash_is_worth_exactly_the_cash(band):
+    returns = pd.DataFrame({"Shares": [-0.15, 0.04, -0.12], "Cash": 0.0})
+    utilities = rvm.UtilitySet.band(rvm.cara(0, (0.5, 2)), *band, shape="concave")
+    result = rvm.solve(rvm.Portfolio(returns), utilities, criterion=MONEY)
+    assert result.value == 1 and result.certainty_equivalents == (1, 1)

@@ -1,8 +1,11 @@
 import json
 import signal
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import rvm
 from rvm.solvers import dispatch
@@ -85,3 +88,27 @@ def test_daily_returns_are_called_a_sliver():
 def test_bad_requests_name_their_remedy(arguments, words):
     with pytest.raises(rvm.InputError, match=words):
         rvm.solve(**{"problem": PROBLEM, "utilities": UTILITIES} | arguments)
+
+
+def test_blas_gets_its_threads_back_when_the_last_of_two_solves_ends(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    began, first_ended, seen = [Event(), Event()], Event(), []
+
+    def overlap(*_, **__):
+        first = not began[0].is_set()
+        began[not first].set()
+        assert (began[1] if first else first_ended).wait(600)
+        seen.append(threads())
+        return Claim(np.full(8, 1 / 8), None, "feasible")
+
+    monkeypatch.setitem(dispatch.METHODS, "global", overlap)
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as pool:
+        before, first = threads(), pool.submit(rvm.solve, PROBLEM, UTILITIES)
+        assert began[0].wait(600)
+        second = pool.submit(rvm.solve, PROBLEM, UTILITIES)
+        first.result()
+        first_ended.set()
+        second.result()
+        assert seen == [{1}, {1}] and threads() == before != {1}

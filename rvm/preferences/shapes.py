@@ -57,11 +57,6 @@ class Shape:
         return tuple(self.attitudes) == ("averse",)
 
     @property
-    def turn(self) -> float | None:  # OLD
-        """The old spelling of `free`."""  # OLD
-        return None if self.free else 0.0  # OLD
-
-    @property
     def turns_at_status_quo(self) -> bool:
         """Whether the shape has a side of losses and a side of gains, yet to be `placed`."""
         return len(self.attitudes) == 2 and not self.turns

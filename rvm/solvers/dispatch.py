@@ -107,8 +107,7 @@ def solve(
         _warn_of_sliver(problem.returns.to_numpy(), utilities)
     if aim.benchmark:
         warn_beyond_domain(aim.benchmark.outcomes, utilities, 2, "outcomes of the benchmark")
-    if method == "global":
-        options["criterion"] = aim
+    options |= {"criterion": aim} if method == "global" else {"search": search.run}
     with one_blas_thread(), monitor.watching(progress):
         scaled = problem.scaled if method == "global" else problem.tabulated()
         start = None if start is None else start / problem.units

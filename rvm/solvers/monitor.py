@@ -31,9 +31,6 @@ class Claim:
     note: str = ""
 
 
-Answer = Claim  # OLD
-
-
 @dataclass
 class Monitor:
     """Keeps the clock, tells a solver when to stop, and records how its gap closes."""

@@ -11,6 +11,7 @@ import rvm
 from rvm.solvers import dispatch
 from rvm.solvers.monitor import Claim
 from rvm.solvers.search.boxes import Boxes
+from rvm.solvers.threads import one_blas_thread
 
 PROBLEM, UTILITIES, OPTIMUM = rvm.Portfolio(rvm.paper_returns()), rvm.paper_utility_set(), 0.643101
 
@@ -105,6 +106,8 @@ def test_blas_gets_its_threads_back_when_the_last_of_two_solves_ends(monkeypatch
 
     monkeypatch.setitem(dispatch.METHODS, "global", overlap)
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as pool:
+        with one_blas_thread():  # Recent threadpoolctl gives other threads no say until this ends.
+            assert threads() == {1}
         before, first = threads(), pool.submit(rvm.solve, PROBLEM, UTILITIES)
         assert began[0].wait(600)
         second = pool.submit(rvm.solve, PROBLEM, UTILITIES)

@@ -103,9 +103,7 @@ def walk_forward(
     check_order(returns.index)
     kept = [limit for limit in whole_table.constraints if limit.applies_to_past]
     criterion = default_criterion(preferences is not None) if criterion is None else criterion
-    criterion_for(
-        Portfolio(returns, kept), criterion, benchmark
-    )  # Refuse a bad one before any step.
+    criterion_for(Portfolio(returns, kept), criterion, benchmark)  # Refuse now, not at each step.
     utilities = _one_set(utilities, preferences)
     aims = {"robust": {"utilities": utilities, "criterion": criterion, "benchmark": benchmark}}
     if utilities.reference is not None:

@@ -148,11 +148,8 @@ class Stages:
         Returns:
             The decision, if one was found, and the most that each outcome can then be.
         """
-        problem, x = self.problem, x.copy()
-        most = problem.outcomes(x)
-        fractional = (
-            problem.region.integer & (abs(x - x.round()) > TOLERANCE) & (self.owners != SHARED)
-        )
+        x, most, integer = x.copy(), self.problem.outcomes(x), self.problem.region.integer
+        fractional = integer & (abs(x - x.round()) > TOLERANCE) & (self.owners != SHARED)
         for k in np.unique(self.owners[fractional]):
             if stop():
                 return None, most
@@ -162,9 +159,7 @@ class Stages:
             if best is None:
                 return None, most
             x[program.columns] = best
-        return np.where(problem.region.integer, x.round(), x), most
-
-    whole = with_integer_recourse
+        return np.where(integer, x.round(), x), most
 
     def unbounded_variable(self, z: Array) -> int | None:
         """Return a recourse variable that raises an outcome without limit, given a feasible z."""

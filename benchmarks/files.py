@@ -12,11 +12,12 @@ from benchmarks.instances import Instance
 from rvm import checks
 from rvm.errors import InputError
 from rvm.reader.cells import read_sheets
-from rvm.reader.columns import choose_assets
+from rvm.reader.columns import check_length, choose_assets
+from rvm.reader.horizons import parse_horizon
 from rvm.reader.notes import Notes
 from rvm.reader.scenarios import MISSING_RULES, make_scenarios
 from rvm.reader.tables import choose_table
-from rvm.reader.units import UNITS, to_returns
+from rvm.reader.units import UNITS, read_values
 
 OPTIONS: dict[str, Callable[[str], Any]] = {
     "name": str,
@@ -25,7 +26,7 @@ OPTIONS: dict[str, Callable[[str], Any]] = {
     "missing": lambda text: checks.choice(text, "missing", MISSING_RULES),
     "first": str,
     "last": str,
-    "horizon": lambda text: checks.whole(int(text), "horizon"),
+    "horizon": parse_horizon,
     "span": lambda text: checks.positive(float(text), "span"),
     "best": lambda text: checks.number(float(text), "best", 0, 1),
     "gap": lambda text: checks.positive(float(text), "gap"),
@@ -55,16 +56,18 @@ def read_markets(words: Sequence[str]) -> list[Instance]:
 def _market(path: Path, options: dict[str, Any]) -> Instance:
     """Read as ``rvm.read_returns`` does, but choose the periods before gaps and horizons count."""
     unit, horizon, notes = options.get("unit"), options.get("horizon", 1), Notes()
-    table = choose_table(read_sheets(path, notes), options.get("table"), notes)
-    assets = choose_assets(table, None, unit == "price" or horizon > 1, notes)
-    returns, _ = to_returns(assets, unit, table.separator, notes)
-    if "first" in options:
-        returns = returns.iloc[_rows(returns, options["first"], path)[0] :]
+    missing = options.get("missing", "error")
+    table = choose_table(read_sheets(path, check_length, notes), options.get("table"), notes)
+    assets = choose_assets(table, None, unit == "price" or horizon != 1, notes)
+    values, unit = read_values(assets, unit, table.separator, missing != "error", notes)
+    prices = unit == "price"
+    if "first" in options:  # A period's return starts from the price before it.
+        values = values.iloc[max(_rows(values, options["first"], path)[0] - prices, 0) :]
     if "last" in options:
-        returns = returns.iloc[: _rows(returns, options["last"], path)[-1] + 1]
+        values = values.iloc[: _rows(values, options["last"], path)[-1] + 1]
     return Instance(
         options.pop("name", path.stem),
-        make_scenarios(returns, options.get("missing", "error"), horizon, notes),
+        make_scenarios(values, prices, missing, horizon, notes),
         span=options.get("span", 1.0),
         best_known=options.pop("best", None),
         source={"file": path.name, **options},

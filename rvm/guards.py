@@ -34,6 +34,11 @@ def named(pattern: re.Pattern[str], labels: Iterable[Hashable]) -> list[Hashable
     return [label for label in levels if any(pattern.search(str(part)) for part in levels[label])]
 
 
+def changes(prices: pd.DataFrame) -> pd.DataFrame:
+    """Return the returns from each row of prices to the next."""
+    return (prices / prices.shift() - 1).iloc[1:]
+
+
 def doubts(returns: pd.DataFrame) -> Iterator[str]:
     """Say what in a frame does not look like the returns of assets, by name or by its numbers."""
     quotes = named(QUOTE, returns.columns)
@@ -54,8 +59,13 @@ def doubts(returns: pd.DataFrame) -> Iterator[str]:
         yield from odd_columns(returns)
 
 
-def odd_columns(returns: pd.DataFrame) -> Iterator[str]:
+def odd_columns(returns: pd.DataFrame, prices: pd.DataFrame | None = None) -> Iterator[str]:
     """Name the columns that look like probabilities or volumes, or are far out of scale."""
+    if jumpy := volumes(returns, prices):
+        yield (
+            f"{listed(jumpy)} may be a trading volume, by the way it jumps, yet counts as an "
+            "asset. If it is not one, leave it out."
+        )
     if min(returns.shape) < 2:
         return
     never_loses = returns.min() >= 0
@@ -67,28 +77,32 @@ def odd_columns(returns: pd.DataFrame) -> Iterator[str]:
             f"{listed(returns.columns[odds])} looks like probabilities, yet counts as an asset. "
             "If so, leave it out, and pass it to rvm.Portfolio as probabilities."
         )
-    rest = returns.loc[:, ~odds].dropna(axis="columns", how="all")
+    rest = returns.loc[:, ~odds & ~returns.columns.isin(jumpy)].dropna(axis="columns", how="all")
     if far := _out_of_scale(rest):
         yield (
             f"{listed(far)} is far out of scale with the other columns. If it is in "
             "per cent, divide it by 100. If it is not an asset, leave it out."
         )
-    elif volumes := _volume_changes(rest):
-        yield (
-            f"{listed(volumes)} jumps and falls back as a trading volume does, yet counts as an "
-            "asset. If it is not one, leave it out."
-        )
 
 
-def _volume_changes(returns: pd.DataFrame) -> list[Hashable]:
-    """Return the columns that move far more than the risky assets, and undo their own moves."""
-    size = returns.loc[:, returns.min() < 0].abs().median()
+def volumes(returns: pd.DataFrame, prices: pd.DataFrame | None = None) -> list[Hashable]:
+    """Return the columns that move far more than the others, in the way of a trading volume.
+
+    A volume undoes its own moves. A few rows cannot show that, but its `prices`, where they are
+    known, give it away: they are whole numbers, and large or beside a full set of quotes.
+    """
+    size = returns.loc[:, (returns.min() < 0) | (prices is not None)].abs().median()
     jumpy = size > max(0.1, 4 * size.quantile(0.5, interpolation="lower"))
-    if len(returns) < 20:  # For a while a share may do the same, so it must dwarf all of several.
-        jumpy &= (len(size) > 4) & (size > 5 * size.nlargest(2).min())
     moves = returns[size.index[jumpy]].clip(lower=-0.99).apply(np.log1p)
     # A price wanders ever further from where it began, and a volume does not.
-    return list(moves.columns[moves.cumsum().var() < max(1.2, len(moves) / 30) * moves.var()])
+    found = moves.cumsum().var() < max(1.2, len(moves) / 30) * moves.var()
+    if len(returns) < 20:  # For a while a share may do the same, so it must dwarf all of several.
+        found &= (len(size) > 4) & (size[jumpy] > 5 * size.nlargest(2).min())
+    if prices is not None:
+        counts, others = prices.loc[:, jumpy], prices.loc[:, ~jumpy]
+        large = counts.median() > 5 * others.mean().median()
+        found |= (counts.fillna(0) % 1 == 0).all() & (large | (others.shape[1] > 3))
+    return list(moves.columns[found])
 
 
 def _out_of_scale(returns: pd.DataFrame) -> list[Hashable]:

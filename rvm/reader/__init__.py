@@ -1,8 +1,8 @@
 """The one reader of return and price files.
 
 A file passes through `cells` (rows of text), `tables` (one table), `labels` and `columns` (its
-assets, oldest period first), `units` (returns as fractions) and `scenarios` (no gaps, one row per
-horizon).
+assets, oldest period first), `units` (prices, or returns as fractions) and `scenarios` (no gaps,
+one row per horizon). `lookalikes` and `alarms` say what is in doubt.
 """
 
 import os
@@ -16,15 +16,17 @@ from rvm import checks
 from rvm.errors import DataError, DataWarning, InputError
 from rvm.files import locate
 from rvm.guards import RAISED, doubts, listed
+from rvm.reader.alarms import mixed_currencies, price_jumps
 from rvm.reader.cells import UNSAVED, read_sheets
-from rvm.reader.columns import choose_assets
+from rvm.reader.columns import check_length, choose_assets
 from rvm.reader.horizons import HORIZONS, parse_horizon, period_name
 from rvm.reader.notes import Notes, counted
 from rvm.reader.scenarios import MISSING_RULES, make_scenarios
 from rvm.reader.tables import choose_table
-from rvm.reader.units import UNITS, to_returns
+from rvm.reader.units import UNITS, read_values
 
-__all__ = ["HORIZONS", "Reading", "parse_horizon", "period_name", "read_file", "read_returns"]
+__all__ = ["HORIZONS", "MISSING_RULES", "UNITS", "Reading", "parse_horizon", "period_name"]
+__all__ += ["read_file", "read_returns"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Reading:
 def read_file(
     path: str | os.PathLike[str],
     unit: str | None = None,
-    columns: Iterable[str] | None = None,
+    columns: Iterable[str | int] | None = None,
     table: int | None = None,
     missing: str = "error",
     horizon: int | str = 1,
@@ -83,25 +85,31 @@ def read_file(
 
     notes = Notes()
     try:
-        found = choose_table(read_sheets(file, notes), table, notes)
+        found = choose_table(read_sheets(file, check_length, notes), table, notes)
         assets = choose_assets(found, wanted, unit == "price" or horizon != 1, notes)
-        returns, unit = to_returns(assets, unit, found.separator, notes)
+        values, unit = read_values(assets, unit, found.separator, missing != "error", notes)
         if not assets.dated and (unit == "price" or horizon != 1):
             notes.warnings.append("The rows have no dates, so the first was taken as the oldest.")
-        returns = make_scenarios(returns, missing, horizon, notes)
+        returns = make_scenarios(values, unit == "price", missing, horizon, notes)
     except DataError as error:
         if UNSAVED in notes.warnings:
             raise DataError(f"{UNSAVED} As it stands: {error}") from None
         raise
+    if unit == "price":
+        used = returns.columns
+        notes.alarm(*price_jumps(values[used]))
+        notes.alarm(*mixed_currencies(assets.cells[used], assets.currencies))
     if raised := list(doubts(returns)):  # `Portfolio` need not go over the same ground.
         returns.attrs[RAISED] = raised
-    return Reading(returns, file.name, unit, tuple(notes.facts), tuple(notes.warnings))
+    return Reading(
+        returns, file.name, unit, *map(tuple, (notes.facts, notes.warnings, notes.alarms))
+    )
 
 
 def read_returns(
     path: str | os.PathLike[str],
     unit: str | None = None,
-    columns: Iterable[str] | None = None,
+    columns: Iterable[str | int] | None = None,
     table: int | None = None,
     missing: str = "error",
     horizon: int | str = 1,
@@ -112,10 +120,12 @@ def read_returns(
         path: The file.
         unit: ``fraction``, ``percent``, ``gross`` or ``price``. It may be left out only if the
             file states it, by % signs, currency signs or a header such as ``Adj Close``.
-        columns: The names of the assets to take. By default, every column of numbers.
+        columns: The assets to take, by name or by column number, counting from 1 with the dates.
+            By default, every column of numbers.
         table: Which of several tables or sheets to read, counting from 1.
         missing: What a gap does: ``error``, ``drop-rows`` or ``drop-assets``.
-        horizon: How many periods to compound into one scenario.
+        horizon: How many periods to compound into one scenario or, for dated rows, ``week``,
+            ``month``, ``quarter`` or ``year``.
 
     Returns:
         Simple returns as fractions, scenarios by assets, oldest first.

@@ -2,14 +2,17 @@
 
 import bz2
 import codecs
+import contextlib
 import csv
 import gzip
 import io
+import itertools
 import lzma
 import re
 import unicodedata
 import warnings
 import zipfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -19,7 +22,7 @@ from rvm import limits
 from rvm.errors import DataError, RvmError
 from rvm.guards import listed
 from rvm.reader.notes import Notes
-from rvm.reader.numbers import is_number
+from rvm.reader.numbers import CURRENCY, is_number
 from rvm.reader.periods import is_date
 
 Row = tuple[int, list[str]]  # the line number and the cells
@@ -47,8 +50,13 @@ class Sheet:
     separator: str | None
 
 
-def read_sheets(path: Path, notes: Notes) -> list[Sheet]:
-    """Read a file by what it holds, whatever its extension."""
+def read_sheets(
+    path: Path, check_sample: Callable[[Sheet, int], None], notes: Notes
+) -> list[Sheet]:
+    """Read a file by what it holds, whatever its extension.
+
+    Before a very long text is split, `check_sample` gets a sample of it and its count of lines.
+    """
     try:
         limits.check_limit(path.stat().st_size, limits.FILE_BYTES, "bytes", SHORTEN)
         with path.open("rb") as file:
@@ -71,6 +79,11 @@ def read_sheets(path: Path, notes: Notes) -> list[Sheet]:
             f"{path.name} is an old (.xls) or password-protected workbook. "
             "Save it as plain .xlsx or as CSV."
         )
+    end = max(map(content.rfind, b"0123456789"))  # Spreadsheets may add empty rows below.
+    lines = 1 + (content.count(b"\n", 0, end) or content.count(b"\r", 0, end))
+    if lines > limits.SCENARIOS:
+        with contextlib.suppress(DataError):  # Any other fault is for the whole file to show.
+            check_sample(_delimited(_sample(content)), lines)
     text = unicodedata.normalize("NFC", _decode(content, notes))
     if not text.strip():
         raise DataError(f"{path.name} is empty. Export it again.")
@@ -97,7 +110,7 @@ def _unpack(content: bytes) -> bytes:
         return content
     archive = zipfile.ZipFile(io.BytesIO(content))
     # Folders do not count, nor do the hidden files that macOS adds.
-    names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)\.", name)]
+    names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)\.[^./]", name)]
     if "[Content_Types].xml" in names:
         return content
     if len(names) != 1:
@@ -108,13 +121,30 @@ def _unpack(content: bytes) -> bytes:
     return _read(archive.open(names[0]), "unpacked bytes")
 
 
-def _decode(content: bytes, notes: Notes) -> str:
-    encoding = next((e for m, e in BYTE_ORDER_MARKS.items() if content.startswith(m)), "utf-8-sig")
+def _encoding(content: bytes) -> str:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
     for start, unmarked in enumerate(["utf-16-be", "utf-16-le"]):
-        if encoding == "utf-8-sig" and content[start:40:2].count(0) > 15:
-            encoding = unmarked
+        if content[start:40:2].count(0) > 15:
+            return unmarked
+    return "utf-8-sig"
+
+
+def _sample(content: bytes) -> str:
+    """Return the first lines of each fiftieth of a text."""
+    text = io.TextIOWrapper(io.BytesIO(content), _encoding(content), errors="replace")
+    lines: list[str] = []
+    while stretch := list(itertools.islice(text, 100)):
+        lines += stretch
+        text.read(len(content) // 50)
+        text.readline()
+    return "".join(lines)
+
+
+def _decode(content: bytes, notes: Notes) -> str:
     try:
-        return content.decode(encoding)
+        return content.decode(_encoding(content))
     except UnicodeDecodeError:
         notes.warnings.append(
             "The file is not Unicode, so it was read as Western European (cp1252). "
@@ -194,7 +224,7 @@ def _text(cell: Any) -> str:
     style = re.sub(r"\[\$-[^\]]*\]|_.", "", cell.number_format or "")  # a locale, or padding
     if "%" in re.sub(r'"[^"]*"|\\.', "", style):
         return f"{Decimal(repr(cell.value)).scaleb(2):f}%"
-    sign = re.search("[%$€£¥]", style)
+    sign = re.search("%", style) or CURRENCY.search(re.sub(r"\[\$(?=.)", " ", style))
     return repr(cell.value) + (sign[0] if sign else "")
 
 

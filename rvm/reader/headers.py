@@ -7,17 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from rvm.guards import LOG_RETURN, named
-from rvm.reader.numbers import CURRENCY, MISSING, is_number, parse_number
-from rvm.reader.tables import Block
+from rvm.guards import LOG_RETURN, TIME_WORDS, named
+from rvm.reader.numbers import CURRENCY, MISSING, currency, is_number, parse_number
+from rvm.reader.tables import ASSET_WORDS, Block
 
 # The best price to take comes first.
-PRICES = ["adjclose", "adjustedclose", "adjusted", "close", "closelast", "last", "price"]
+PRICES = ["adjclose", "adjustedclose", "adjusted", "close", "closing", "closelast", "last", "price"]
 FIELDS = {*PRICES, "open", "high", "low", "volume", "vol", "change", "dividends", "stocksplits"}
 FIELDS |= {"prevclose", "adjopen", "adjhigh", "adjlow", "adjvolume"}
 UNIT_CELL = re.compile(
     r"[(\[].*[)\]]|(in )?(%|percent|per cent|[$€£]|usd|eur|gbp)|units?|(total )?returns?|-", re.I
 )
+CURRENCY_WORDS = re.compile("currency|ccy|crncy", re.IGNORECASE)
 PERCENT_NAME = re.compile(r"(^|[(\[]|in |\D |[a-z](?=%)|_)(%|percent|per cent|pct)[)\]]?$", re.I)
 _FIELD = r"(adj(?:usted)?[ ._]?close|adjusted|close|open|high|low|volume)"
 
@@ -37,11 +38,19 @@ class Column:
         headers = [self.name, *self.heading]
         if named(LOG_RETURN, headers):
             return "log"
-        if CURRENCY.search(" ".join(self.cells)):
+        if CURRENCY.search(
+            " ".join(c for c in self.cells if c.strip("-.0123456789") and is_number(c))
+        ):
             return "price"
         if named(PERCENT_NAME, headers):
             return "percent"
         return "price" if self.field in PRICES else None
+
+    @cached_property
+    def currency(self) -> str:
+        """The currency that its headers state. A column named only EUR holds exchange rates."""
+        name = "" if CURRENCY.fullmatch(self.name) else self.name
+        return currency(" ".join(self.heading)) or currency(name)
 
     @cached_property
     def has_numbers(self) -> bool:
@@ -72,50 +81,85 @@ def quote_field(name: str) -> str:
 
 def read_headers(table: Block, rows: Sequence[list[str]]) -> list[Column]:
     """Return every column of the rows, with what the headers say of it."""
-    width = len(rows[0])
-    values = [column for column in range(width) if column != (table.dates or 0) or width == 1]
-    names = fields = [""] * width
-    headings = []
-    for level, header in reversed(list(enumerate(table.headers))):
-        filled = [header[column] for column in values if header[column]]
-        above = [cell for n in values if level and (cell := table.headers[level - 1][n])]
-        if not filled:
-            continue
-        upper = [[row[n] for n in values] for row in table.headers[:level]]
-        named_above = any(all(r) and len(set(r)) == len(r) and not _are_fields(r) for r in upper)
-        if len(above) >= len(filled) and all(map(UNIT_CELL.fullmatch, filled)):
-            headings.append(header)
-        elif 2 * len(filled) < len(above):
-            continue  # yfinance gives the word Date a row of its own.
-        elif _are_fields(filled):
-            # Above the names, a field stands over the first of them. Otherwise it is a title.
-            if not any(fields) and (not any(names) or _fill_right(["", *header[1:]])[values[0]]):
-                fields = header
-        elif named_above and len(set(filled)) == 1 < len(filled) and not any(names):
-            headings.append(header)  # One word under every name says what the numbers are.
-        elif not any(names):
-            names = fields if any(fields) and not _spans_fields(header, fields) else header
-    if not any(fields):
-        names, fields = _unflatten(names)
-    elif not any(names):
-        names = fields
-    elif names is not fields:  # A merged cell holds its text on the left only.
-        names, fields = _fill_right(names), _fill_right(fields)
-    names = [name if n in values else table.headers[-1][n] or name for n, name in enumerate(names)]
+    cells = list(zip(*rows, strict=True))
+    labels = [n for n, column in enumerate(cells) if column == cells[table.dates or 0]]
+    if table.dates is None:
+        labels = [0] if len(cells) > 1 else []
+    values = [n for n in range(len(cells)) if n not in labels] or labels
+    headers = [_over_values(header, labels) for header in table.headers]
+    headers = [header for header in headers if any(header[n] for n in values)]
+
+    fields = _row_of_fields(headers, values)
+    names = _row_of_names(headers, values, fields)
+    below = headers[headers.index(names) + 1 :] if names else []
+    names, fields = _names_and_fields(headers, names, fields, values, len(cells))
+    for n, column in enumerate(cells):
+        if n not in values:
+            names[n] = table.headers[-1][n] or names[n]
+        elif not any(column) and not any(header[n] for header in headers):
+            names[n] = ""  # an empty column between blocks
     return [
-        Column(" ".join(names[n].split()), quote_field(fields[n]), [h[n] for h in headings], cells)
-        for n, cells in enumerate(zip(*rows, strict=True))
+        Column(" ".join(names[n].split()), quote_field(fields[n]), [h[n] for h in below], column)
+        for n, column in enumerate(cells)
     ]
 
 
-def _are_fields(cells: list[str]) -> bool:
-    return 2 * sum(bool(quote_field(cell)) for cell in cells) > len(cells)
+def _over_values(header: list[str], dates: list[int]) -> list[str]:
+    """Among series side by side, move a name that stands over the dates to the numbers."""
+    moved = list(header)
+    for n in dates if len(dates) > 1 else []:
+        if header[n + 1 : n + 2] == [""] and not TIME_WORDS.fullmatch(header[n]):
+            moved[n + 1] = header[n]
+    return moved
 
 
-def _spans_fields(header: list[str], fields: list[str]) -> bool:
-    """Tell whether a row above the fields holds tickers, and is not a title or a grouping."""
-    quoted = [field for field in map(quote_field, fields[1:]) if field]
-    return len(set(quoted)) < len(quoted) or header[0].lower() == "ticker"
+def _are_fields(header: list[str], values: list[int]) -> bool:
+    """Tell quote fields from tickers such as LOW: they are the most, or a price and two more."""
+    fields = [quote_field(header[n]) for n in values if header[n]]
+    known = set(fields) - {""}
+    return 2 * fields.count("") < len(fields) or (len(known) > 2 and bool(known & {*PRICES}))
+
+
+def _are_units(header: list[str], values: list[int]) -> bool:
+    cells = [header[n] for n in values if header[n]]
+    return bool(CURRENCY_WORDS.fullmatch(header[0])) or all(
+        UNIT_CELL.fullmatch(cell) or CURRENCY.fullmatch(cell) for cell in cells
+    )
+
+
+def _row_of_fields(headers: list[list[str]], values: list[int]) -> list[str]:
+    """Return the lowest row of quote fields. One that starts to the right is only a title."""
+    for header in reversed(headers):
+        starts_left = header is headers[-1] or any(header[1 : values[0] + 1] or header[:1])
+        if _are_fields(header, values) and starts_left:
+            return header
+    return []
+
+
+def _row_of_names(headers: list[list[str]], values: list[int], fields: list[str]) -> list[str]:
+    """Return the row that tells most columns apart, and of several such rows the lowest."""
+
+    def merit(header: list[str]) -> tuple[bool, int, bool]:
+        says_so = bool(fields and ASSET_WORDS.fullmatch(header[0]))
+        return says_so, len({header[n] for n in values} - {""}), not _are_units(header, values)
+
+    if fields:
+        headers = [h for h in headers if not _are_fields(h, values) and not _are_units(h, values)]
+    return max(reversed(headers), key=merit, default=fields)
+
+
+def _names_and_fields(
+    headers: list[list[str]], names: list[str], fields: list[str], values: list[int], width: int
+) -> tuple[list[str], list[str]]:
+    """Give each column a name and a field, from a row for each or from one row for both."""
+    if not fields:
+        return _unflatten(list(names) or [""] * width)
+    quoted = [field for n in values if (field := quote_field(fields[n]))]
+    has_tickers = len(set(quoted)) < len(quoted) or names[0].lower() == "ticker"
+    # Above fields that do not repeat, a row is a title or a grouping.
+    if names is fields or (headers.index(names) < headers.index(fields) and not has_tickers):
+        return list(fields), fields
+    return _fill_right(names), _fill_right(fields)  # A merged cell holds its text on the left only.
 
 
 def _fill_right(header: list[str]) -> list[str]:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rvm.errors import DataError
-from rvm.guards import listed
-from rvm.reader.notes import Notes
+from rvm.guards import changes, listed, volumes
+from rvm.reader.notes import CHOOSE, Notes
 
 NEIGHBOURS = 12  # how far apart a low and its high may be, among columns sorted by their level
 Suspects = Iterator[tuple[list[str], str]]  # some columns, and what they may be
@@ -18,9 +18,7 @@ def check_assets(values: pd.DataFrame, prices: bool, notes: Notes) -> None:
     """Refuse the columns that are surely not assets, and warn of those that may not be."""
     for names, kind in [*_labels(values), *(_quotes(values) if prices else _months(values))]:
         if names:
-            notes.warnings.append(
-                f"{listed(names)} may be {kind}. If so, name the assets with --columns."
-            )
+            notes.warnings.append(f"{listed(names)} may be {kind}, and not assets. {CHOOSE}")
 
 
 def check_last_row(values: pd.DataFrame, notes: Notes) -> None:
@@ -45,7 +43,10 @@ def _labels(values: pd.DataFrame) -> Suspects:
     whole = values.loc[:, ((values % 1 == 0) & (values >= 0)).all()]
     for name, part in itertools.product(whole, ["year", "quarter", "month", "day"]):
         if len(values) > 2 and np.array_equal(whole[name], getattr(values.index, part, [])):
-            raise DataError(f"{name} is part of the date. Name the assets with --columns.")
+            if part == "year" or whole[name].nunique() > 1:
+                raise DataError(f"{name} is part of the date. {CHOOSE}")
+            if whole[name].iloc[0] != 1:  # Cash stays at 1, as the first of each month does.
+                yield [name], "part of the date"
     if min(values.shape) > 1:
         first = (whole.columns == values.columns[0]) & isinstance(values.index, pd.RangeIndex)
         small = (whole.max() < 100) & (whole.nunique() > 1)
@@ -61,11 +62,8 @@ def _quotes(prices: pd.DataFrame) -> Suspects:
     enclose a third, but that one keeps its place between them, while a close roams from end to end.
     """
     recent = prices.where(prices > 0).tail(250)
-    move = (recent / recent.shift() - 1).abs().median()
-    jumpy = move > max(0.05, 4 * move.quantile(0.5, interpolation="lower"))
-    jumpy &= (recent.fillna(0) % 1 == 0).all()
-    levels = recent.loc[:, ~jumpy].mean().dropna().sort_values()
-    volumes = list(recent.columns[jumpy & (recent.median() > 5 * levels.median())])
+    traded = volumes(changes(recent), recent)
+    levels = recent.drop(columns=traded).mean().dropna().sort_values()
     enough = 12 + 4 * np.log2(max(len(levels), 1))  # More columns give chance more tries.
     doubtful = list(levels.index) if len(levels) == 2 and _chained(recent[levels.index]) else []
     for fields, places in _enclosures(recent[levels.index]):
@@ -77,13 +75,13 @@ def _quotes(prices: pd.DataFrame) -> Suspects:
         alone = not others and len(inner) <= 3 and not rebased
         if (
             (roams and len(places) >= enough)
-            or (volumes and others <= 1)
+            or (traded and others <= 1)
             or (alone and _chained(recent[inner]))
         ):
             raise DataError(
                 f"{listed(fields)} look like the quotes of one asset: {high} is always "
-                f"the highest and {low} the lowest. Name the closing price with "
-                "--columns, or name them all there if they are assets."
+                f"the highest and {low} the lowest. Choose the closing price with "
+                "--columns, by name or by column number, or all of them if they are assets."
             )
         # Vendors put the high beside the low, and the two differ by about one period's move.
         beside = abs(list(prices).index(high) - list(prices).index(low)) == 1
@@ -91,7 +89,6 @@ def _quotes(prices: pd.DataFrame) -> Suspects:
         if alone and (roams or (beside and narrow)):
             doubtful = fields
     yield doubtful, "the quotes of one asset"
-    yield volumes, "a trading volume"
 
 
 def _enclosures(prices: pd.DataFrame) -> Iterator[tuple[list[str], np.ndarray]]:

@@ -9,11 +9,31 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rvm.errors import DataError
+from rvm.reader.notes import Notes, counted
 
 MISSING = {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "nan", "<na>", "null"}
 MISSING |= {"none", "nd", "#n/a", "#n/a n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!"}
+CRSP_CODES = (-44, -55, -66, -77, -88, -99)  # gaps, unless they can be per cent
 MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
-CURRENCY = re.compile(r"[A-Z]{0,2}\$|[€£¥₹]|USD|EUR|GBP|CHF|JPY")
+SPELLINGS = {  # of currencies, besides their codes
+    "USD": r"(US?)?\$|(US )?Dollars?",
+    "EUR": "€|Euros?",
+    "GBP": r"£|GBX|Sterling|(?<=\d)p$",
+    "JPY": "[¥円]|Yen",
+    "CHF": r"S?Fr\.?",
+    "CAD": r"CA?\$",
+    "AUD": r"AU?\$",
+    "HKD": r"HK\$",
+    "BRL": r"R\$",
+    "CNY": "RMB|元",
+    "INR": r"₹|Rs\.?",
+}
+CURRENCY = re.compile(
+    "(?<![A-Za-z])(?:"
+    + "".join(f"(?P<{code}>(?i:{code})|{signs})|" for code, signs in SPELLINGS.items())
+    + r"[A-Z]{1,2}\$|[₠-₿฿]|kr\.?|zł|Kč|SEK|NOK|DKK|PLN|CZK|HUF|TRY|RUB|ILS|ZAR|MXN|NZD|SGD|KRW|TWD"
+    + ")(?![A-Za-z])"
+)
 
 _PLAIN = re.compile(r"-?\d{1,20}(\.\d+)?")
 _ASCII = {0xFF01 + offset: 0x21 + offset for offset in range(94)} | str.maketrans(
@@ -54,6 +74,12 @@ def parse_number(cell: str, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def currency(text: str) -> str:
+    """Return the code of the one currency that a text mentions, or nothing."""
+    codes = {sign.lastgroup or sign[0] for sign in CURRENCY.finditer(text)}
+    return codes.pop() if len(codes) == 1 else ""
+
+
 def has_percent(cell: str) -> bool:
     """Tell whether the cell has a % sign."""
     return "%" in cell or "％" in cell
@@ -79,11 +105,24 @@ def number_readings(cells: pd.DataFrame, separator: str | None) -> list[pd.DataF
     comma, point = misfits
     if (comma & point).any():
         word = first_cell(cells, comma & point, repr)
-        raise DataError(f"{word} is not a number. Correct it or empty the cell.")
+        raise DataError(
+            f"{word} is not a number. Correct it or empty the cell. "
+            "With --missing drop-rows or drop-assets, a code without digits counts as a gap."
+        )
     raise DataError(
         f"{first_cell(cells, comma, repr)} has a decimal comma, but "
         f"{first_cell(cells, point, repr)} has a decimal point. Use one of them throughout."
     )
+
+
+def without_codes(cells: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Empty the cells that hold a code with no digit, such as CRSP's ``C`` for a first period."""
+    words = [cell for cell in pd.unique(cells.to_numpy().ravel()) if not re.search(r"\d", cell)]
+    codes = cells.isin([word for word in words if word.lower() not in MISSING])
+    if count := codes.to_numpy().sum():
+        example = first_cell(cells, codes, repr)
+        notes.warnings.append(f"Took {counted(count, 'code')} for gaps, such as {example}.")
+    return cells.mask(codes, "")
 
 
 def first_cell(cells: pd.DataFrame, where: ArrayLike, spell: Callable[[str], str] = str) -> str:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rvm.errors import DataError
-from rvm.reader.notes import Notes, counted
+from rvm.reader.notes import Notes
 
 MONTH = (
-    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember|t)?"
     r"|oct(ober)?|nov(ember)?|dec(ember)?"
 )
 _CLOCK = re.compile(
@@ -159,20 +159,3 @@ def _clock(label: str) -> tuple[int, int]:
 def _unevenness(dates: pd.DatetimeIndex) -> float:
     steps = np.diff(dates.sort_values().to_numpy()) / np.timedelta64(1, "D")
     return float(steps.max() / max(steps.min(), 1e-9)) if steps.size else 1.0
-
-
-def warn_of_jumps(periods: pd.Index, notes: Notes) -> None:
-    """Warn where ascending periods skip ahead. Weekends and holidays do not count."""
-    if len(periods) < 3:
-        return
-    if isinstance(periods, pd.DatetimeIndex):
-        steps, allowance = np.diff(periods.to_numpy()) / np.timedelta64(1, "D"), 11
-    else:
-        steps, allowance = np.diff(periods.astype("int64")), 0
-    jumps = np.flatnonzero(steps > max(1.6 * np.quantile(steps, 0.5, method="lower"), allowance))
-    if jumps.size:
-        before, after = periods[jumps[0] : jumps[0] + 2].astype(str)
-        notes.warnings.append(
-            f"The dates skip ahead in {counted(jumps.size, 'place')}, first from {before} to "
-            f"{after}. Each row still counts as one period, so check for absent rows."
-        )

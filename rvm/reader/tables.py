@@ -3,17 +3,22 @@
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import pandas as pd
 
 from rvm.errors import DataError
 from rvm.guards import TIME_WORDS, listed
 from rvm.reader.cells import Row, Sheet
+from rvm.reader.horizons import usual_days
 from rvm.reader.notes import Notes, counted
 from rvm.reader.numbers import MISSING, is_number
-from rvm.reader.periods import REWRITE, is_date, is_period
+from rvm.reader.periods import REWRITE, is_date, is_period, read_periods
 
 LABEL_WORDS = re.compile(r"|scenarios?|state|id|no\.?|#|row|obs|unnamed: [\d.]+", re.IGNORECASE)
-ASSET_WORDS = re.compile(r"<?(tickers?|symbols?|assets?|name|permno|isin|code)>?", re.IGNORECASE)
+ASSET_WORDS = re.compile(
+    r"<?(tickers?|symbols?|assets?|name|security|permno|isin|code)>?", re.IGNORECASE
+)
 SUMMARY = re.compile(
     r"(\W*\b((sub)?totals?|sum|summe|average|avg|mean|median|std|st|stdev|standard|dev|deviation"
     r"|variance|volatility|min|max|minimum|maximum|count|cagr|sharpe|ratio|skew|skewness|kurtosis"
@@ -32,6 +37,7 @@ class Block:
         rows: Every row down to the next table, footers included, all as wide as the headers.
         dates: The position of the column of dates, if there is one.
         separator: As in `Sheet`.
+        whole: The table that it makes with the series beside it, if they can be matched by date.
     """
 
     title: str
@@ -39,6 +45,7 @@ class Block:
     rows: list[Row]
     dates: int | None
     separator: str | None
+    whole: "Block | None" = None
 
     def __str__(self) -> str:
         return f"{self.title or 'untitled'} (from line {self.rows[0][0]})"
@@ -55,17 +62,24 @@ def choose_table(sheets: list[Sheet], number: int | None, notes: Notes) -> Block
             "Found no table. It needs a row of asset names and then a row of numbers for each "
             "period, separated by commas, semicolons, tabs or spaces."
         )
+    first = tables[0].whole or tables[0]
+    others = [table for table in tables if (table.whole or table) is not first]
+    tables += {id(table.whole): table.whole for table in tables if table.whole}.values()
     menu = listed((f"{n} = {table}" for n, table in enumerate(tables, start=1)), most=12)
-    if number is not None and number > len(tables):
+    if number is None:
+        if tables[0].whole:
+            notes.facts.append("The series side by side were matched by date.")
+        if others:
+            notes.warnings.append(
+                f"The file has {len(tables)} tables, and the first was read. "
+                f"Choose with --table: {menu}."
+            )
+        return first
+    if number > len(tables):
         raise DataError(f"There is no table {number}. The file has these: {menu}.")
-    if len(tables) > 1 and number is None:
-        notes.warnings.append(
-            f"The file has {len(tables)} tables, and the first was read. "
-            f"Choose with --table: {menu}."
-        )
-    elif len(tables) > 1 and number:
+    if len(tables) > 1:
         notes.facts.append(f"This is table {number} of {len(tables)}: {tables[number - 1]}.")
-    return tables[(number or 1) - 1]
+    return tables[number - 1]
 
 
 def data_rows(table: Block, notes: Notes) -> list[Row]:
@@ -187,8 +201,9 @@ def _table(sheet: Sheet, text: list[Row], rows: list[Row]) -> Block:
     top = len(text) - 1
     while top and any(text[top - 1][1][1:]):
         (line, upper), (next_line, lower) = text[top - 1 : top + 1]
-        if line < next_line - 1 and sum(map(bool, upper)) < sum(map(bool, lower)):
-            break  # A title, set apart by an empty row.
+        names = list(filter(None, lower))
+        if line < next_line - 1 and sum(map(bool, upper)) < len(names) == len(set(names)):
+            break  # A title, set apart by an empty row from names that need no more.
         top -= 1
     headers = [cells for _, cells in text[top:]]
     above = next(filter(None, text[top - 1][1]))[:60] if top else ""
@@ -218,32 +233,47 @@ def _holds_dates(headers: list[list[str]], rows: list[Row], column: int) -> bool
         return False
     if is_date(periods[0]) or TIME_WORDS.fullmatch(name) or (not name and column == 0):
         return True
+    return _are_days_or_months(cells, periods, column) or _count_years(periods, column)
+
+
+def _are_days_or_months(cells: list[str], periods: list[str], column: int) -> bool:
+    """Tell 19730131 or 197303 from a price, by leading the table or by filling their column."""
+    first, filled = column == 0, periods == cells
+    if all(len(cell) == 8 for cell in periods):
+        return first or filled
+    return first and filled and len(cells) > 3 and not any(re.match(r"\d{4}\b", c) for c in cells)
+
+
+def _count_years(periods: list[str], column: int) -> bool:
+    """Tell whether numbers count steadily. The further right they stand, the more it takes."""
     figures = [float(cell) for cell in periods if not is_date(cell)]
     steps = [abs(after - before) for before, after in itertools.pairwise(figures)]
-    months = len(steps) > 2 and periods == cells and min(figures) > 9999  # such as 197303
-    days = (column == 0 or periods == cells) and all(len(cell) == 8 for cell in periods)
     # A year stands still while the months, or the assets of a long table, go by.
-    counts = 2 * sum(step <= 1 for step in steps) > len(steps)
-    steady = counts or (len(steps) > 2 and len(set(steps)) == 1)
-    early = column == 0 or (column < 3 and 0 in steps)
-    return days or (months and column == 0) or (steady and (early or len(steps) > 3))
+    by_ones = 2 * sum(step <= 1 for step in steps) > len(steps)
+    evenly = len(steps) > 2 and len(set(steps)) == 1
+    leading = column == 0 or (column < 3 and 0 in steps)
+    return (by_ones or evenly) and (leading or len(steps) > 3)
 
 
-def _side_by_side(table: Block) -> Iterator[Block]:
+def _side_by_side(table: Block) -> list[Block]:
     """Split a table where a second column of dates, after some numbers, has other dates."""
-    start, first, cells = 0, table.dates, table.rows[0][1]
-    for cut in range(len(cells) - 1):
+    if table.dates is None:
+        return [table]
+    dates, cells = [table.dates], table.rows[0][1]
+    for cut in range(table.dates + 2, len(cells) - 1):
         if (
-            first is not None
-            and cut > first + 1
-            and (is_date(cells[cut]) or TIME_WORDS.fullmatch(table.headers[-1][cut]))
+            (is_date(cells[cut]) or TIME_WORDS.fullmatch(table.headers[-1][cut]))
             and _holds_dates(table.headers, table.rows, cut)
-            and any(map(is_number, cells[first + 1 : cut]))
-            and any(row[cut] != row[first] for _, row in table.rows)
+            and any(map(is_number, cells[dates[-1] + 1 : cut]))
+            and any(row[cut] != row[dates[-1]] for _, row in table.rows)
         ):
-            yield _part(table, slice(start, cut), first - start)
-            start = first = cut
-    yield _part(table, slice(start, None), 0) if start else table
+            dates.append(cut)
+    if len(dates) == 1:
+        return [table]
+    spans = [slice(*ends) for ends in itertools.pairwise([0, *dates[1:], len(cells)])]
+    parts = [_part(table, s, date - s.start) for s, date in zip(spans, dates, strict=True)]
+    whole = _matched(table, spans, dates)
+    return [replace(part, whole=whole) for part in parts]
 
 
 def _part(table: Block, columns: slice, dates: int) -> Block:
@@ -251,6 +281,38 @@ def _part(table: Block, columns: slice, dates: int) -> Block:
     rows = [(line, cells[columns]) for line, cells in table.rows if any(cells[columns])]
     title = listed(dict.fromkeys(filter(None, [table.title, *itertools.chain(*headers)])), 4)
     return Block(title, headers, rows, dates, table.separator)
+
+
+def _matched(table: Block, spans: list[slice], dates: list[int]) -> Block | None:
+    """Give series side by side one row for each date, if they share their period and a date."""
+    found = pd.DataFrame(
+        (series, line, row[span], row[column])
+        for series, (span, column) in enumerate(zip(spans, dates, strict=True))
+        for line, row in table.rows
+        if is_period(row[column])
+    ).set_axis(["series", "line", "cells", "label"], axis="columns")
+    try:
+        found.index = read_periods(list(found["label"]), True, Notes(), list(found["series"]))
+    except DataError:
+        return None
+    series = [rows.index for _, rows in found.groupby("series")]
+    steps = [usual_days(index) for index in series]
+    alike = max(steps) <= max(5, 1.6 * min(steps)) and found.index.has_duplicates
+    if not alike or any(index.has_duplicates for index in series):
+        return None
+    rows: dict[str, Row] = {}
+    for date, (number, line, cells, _) in zip(found.index.astype(str), found.values, strict=True):
+        _, row = rows.setdefault(date, (line, [""] * spans[-1].stop))
+        row[spans[number]] = cells
+        for column in dates:
+            row[column] = date
+    rest = [  # What has no date stays in a row of its own, to be reported.
+        (line, [row[column] if n in dates else cell for n, cell in enumerate(row)])
+        for span, column in zip(spans, dates, strict=True)
+        for line, row in table.rows
+        if any(row[span]) and not is_period(row[column])
+    ]
+    return replace(table, title="the series side by side", rows=sorted([*rows.values(), *rest]))
 
 
 def _is_proper(table: Block) -> bool:

@@ -1,14 +1,14 @@
-"""Turn the cells of the assets into returns as fractions, by a unit that someone has stated."""
+"""Turn the cells of the assets into prices or fractions, by a unit that someone has stated."""
 
 import numpy as np
 import pandas as pd
 
 from rvm.errors import DataError
-from rvm.guards import listed, odd_columns
+from rvm.guards import changes, listed, odd_columns
 from rvm.reader.columns import Assets
 from rvm.reader.lookalikes import check_assets, check_last_row
-from rvm.reader.notes import Notes
-from rvm.reader.numbers import first_cell, has_percent, number_readings
+from rvm.reader.notes import CHOOSE, Notes
+from rvm.reader.numbers import CRSP_CODES, first_cell, has_percent, number_readings, without_codes
 
 UNITS = {
     "fraction": "fractional returns",
@@ -18,11 +18,14 @@ UNITS = {
 }
 
 
-def to_returns(
-    assets: Assets, unit: str | None, separator: str | None, notes: Notes
+def read_values(
+    assets: Assets, unit: str | None, separator: str | None, lenient: bool, notes: Notes
 ) -> tuple[pd.DataFrame, str]:
-    """Return the returns, with NaN in the gaps, and the unit that they were read in."""
-    cells = assets.cells
+    """Return the prices, or the returns as fractions, and the unit that they were read in.
+
+    Gaps are NaN, and so are a vendor's codes if `lenient`.
+    """
+    cells = without_codes(assets.cells, notes) if lenient else assets.cells
     if "log" in assets.units:
         name = cells.columns[assets.units.index("log")]
         raise DataError(f"{name} holds log returns. Convert each to exp(r) − 1, and rename it.")
@@ -31,6 +34,8 @@ def to_returns(
     # Zero is zero in any unit, and spreadsheets often write it without a sign.
     bare = ~signed & (readings[0].fillna(0) != 0)
     unit = _settle_unit(assets, unit, signed, bare, notes)
+    if lenient and unit != "percent":
+        readings = [_without_crsp_codes(values) for values in readings]
     if not assets.named:
         check_assets(readings[0], unit == "price", notes)
     check_last_row(readings[0], notes)
@@ -42,7 +47,8 @@ def to_returns(
             refusals.append(refusal)
     if not results:
         raise refusals[0]
-    if not np.allclose(results[0], results[-1], rtol=0, atol=1e-12, equal_nan=True):
+    returns = [changes(values) if unit == "price" else values for values in results]
+    if not np.allclose(returns[0], returns[-1], rtol=0, atol=1e-12, equal_nan=True):
         point, comma = readings
         differs = (point != comma) & point.notna()
         raise DataError(
@@ -50,15 +56,22 @@ def to_returns(
             f"{comma.to_numpy()[differs][0]:g}, and no other cell shows which mark is the decimal "
             "one. Save the numbers without thousands marks and with a fourth decimal."
         )
-    known = results[0].to_numpy()[results[0].notna()]
+    known = returns[0].to_numpy()[returns[0].notna()]
     if unit != "price" and known.size > 5 and np.median(known) > (0.5 if known.min() < 0 else 0.2):
         notes.warnings.append(
             f"With the unit {unit}, the median return is {np.median(known):.0%}. "
             "Check the unit: these may be prices, gross returns or per cent."
         )
     else:
-        notes.warnings.extend(odd_columns(results[0]))
+        levels = results[0] if unit == "price" and not assets.named else None
+        notes.warnings.extend(odd_columns(returns[0], levels))
     return results[0], unit
+
+
+def _without_crsp_codes(values: pd.DataFrame) -> pd.DataFrame:
+    """Empty the codes, unless other losses beyond 100% suggest that the unit is wrong."""
+    rest = values.mask(values.isin(CRSP_CODES))
+    return values if (rest < -1).any(axis=None) else rest
 
 
 def _settle_unit(
@@ -74,7 +87,7 @@ def _settle_unit(
     if percent and price:
         raise DataError(
             f"The table mixes per cent ({listed(percent, 3)}) with amounts ({listed(price, 3)}). "
-            "Name the assets with --columns."
+            + CHOOSE
         )
     headed = [name for name in percent if not signed[name].any()]
     for stated, names, fitting in [
@@ -120,12 +133,9 @@ def _convert(
             )
         if len(values) < 2:
             raise DataError("One row of prices gives no return. Give at least two.")
-        returns = (values / values.shift() - 1).iloc[1:]
-        if np.isinf(returns).any(axis=None):
-            raise DataError(
-                f"{first_cell(cells.iloc[1:], returns == np.inf)} is too large a rise. Correct it."
-            )
-        return returns
+        if (vast := values / values.min() == np.inf).any(axis=None):
+            raise DataError(f"{first_cell(cells, vast)} is too large a rise. Correct it.")
+        return values
     if unit == "percent":
         values = values.where(signed, values / 100)
     returns = values - 1 if unit == "gross" else values

@@ -35,7 +35,7 @@ def test_each_file_has_its_own_options_and_no_path_is_kept(monthly):
     ("word", "message"),
     [
         ("colour=red", "no option 'colour'"),
-        ("horizon=year", "Cannot use horizon=year"),
+        ("horizon=decade", "Cannot use horizon=decade"),
         ("held_out=maybe", "yes"),
         ("span=-1", "span"),
         ("first=200", "no period 200. Choose one from 1999-11 to 2002-01"),

@@ -195,3 +195,35 @@ def test_formulas_without_stored_values(read):
         read(workbook({"Data": rows}), "fraction")
     reading = read(workbook({"Data": rows}), "fraction", missing="drop-assets")
     assert "formulas" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["./a.csv", "../a.csv", "data/./a.csv"])
+def test_a_member_with_a_relative_path_is_not_hidden(read, name):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(name, TEXT)
+        archive.writestr("./.DS_Store", "x")
+    assert read(file.getvalue(), "fraction").returns.values.tolist() == VALUES
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("A", "0.01"), ("Date;A;B", "2020-01-01;0,01;0,02"), ("Date,Ticker,A", "2020-01-01,X,0.01")],
+)
+def test_too_many_rows_are_refused_before_the_text_is_decoded(
+    read, monkeypatch, encoding, header, row
+):
+    monkeypatch.setattr(limits, "SCENARIOS", 20_000)
+    monkeypatch.delattr("rvm.reader.cells._decode")
+    with pytest.raises(InputError, match="20,011 rows are more than the limit of 20,000"):
+        read((f"{header}\n" + f"{row}\n" * 20_010).encode(encoding), "fraction")
+
+
+def test_tickers_and_empty_rows_do_not_count_as_periods(read, monkeypatch):
+    monkeypatch.setattr(limits, "SCENARIOS", 250)
+    years = range(1800, 2000)
+    long = "".join(f"{year},{name},0.01\n" for name in "XYZ" for year in years)
+    assert read("Year,Fund,Gain\n" + long, "fraction").returns.shape == (200, 3)
+    padded = "".join(f"{year},0.01\n" for year in years) + ",\n" * 900
+    assert read("Year,A\n" + padded, "fraction").returns.shape == (200, 1)

@@ -27,6 +27,11 @@ TEXTS = [
     "Rok;Miesiąc;A\n2020;11;1,2\n2020;12;2,2\n2021;1;3,0\n",
     '"A" "B"\n"Q1 2020" 1 2\n"Q2 2020" 3 4\n"Q3 2020" 5 6\n',
     "A,,,B,\nDate,PX_LAST,,Date,PX_LAST\n1/29/21,8,,1/28/21,4\n2/26/21,10,,2/25/21,6\n",
+    "Id,A,,Id,B\nCcy,USD,,Ccy,EUR\n\nDate,Close,,Date,Close\n"
+    "2024-01-05 16:00,8,,2024-01-05 17:00,4\n"
+    "2024-01-12 16:00,9,,2024-01-12 17:00,5\n2024-01-19 16:00,7,,2024-01-19 17:00,6\n",
+    "PERMNO,date,TICKER,PRC\n11111,20231229,A,8\n11111,20241231,A,9\n"
+    "22222,20231229,B,4\n22222,20241231,B,5\n",
     "Date\tA\tB\n44227\t1\t2\n44255\t3\t4\n44286\t5\t7\n",
     "State,A,B\nweek 1,5.5,2\nweek 2,1,3\nweek 3,2,4\n",
     ",A,B,C,D\nJan-20,10,13,8,12\nFeb-20,10,14,9,9.5\nMar-20,12,12.5,7,11\n",
@@ -55,14 +60,15 @@ def mutate(content, random):
 def test_a_mutated_file_gives_a_table_or_a_data_error(read, number):
     assert len(read(FILES[number], "price").returns)
     random = np.random.default_rng(number)
-    for _ in range(60):
+    for _ in range(40):
         content = FILES[number]
         for _ in range(random.integers(1, 4)):
             content = mutate(content, random)
         unit = [None, "price", "price", "percent"][random.integers(4)]
         missing = str(random.choice(["error", "drop-rows", "drop-assets"]))
+        horizon = [1, 1, 1, 2, "week", "year"][random.integers(6)]
         try:
-            reading = read(content, unit, missing=missing, horizon=1 + (random.random() < 0.2))
+            reading = read(content, unit, missing=missing, horizon=horizon)
         except DataError:
             continue
         returns = reading.returns

@@ -28,7 +28,7 @@ def test_no_run_spans_a_gap(read):
     text = "Year,A\n2001,10\n2002,10\n2003,\n2004,5\n2005,20\n2006,50\n"
     reading = read(text, "percent", missing="drop-rows", horizon=2)
     assert reading.returns["A"].to_dict() == pytest.approx({2002: 0.21, 2006: 0.8})
-    assert "1 run with a gap" in reading.warnings[-1]
+    assert "1 of 3 periods" in reading.warnings[-1]
 
 
 def test_nothing_left(read):

@@ -66,10 +66,11 @@ def test_several_tables(read):
         read(LIBRARY, "percent", table=3)
 
 
-def test_series_side_by_side_are_joined_only_if_their_dates_agree(read):
+def test_series_side_by_side_are_matched_by_date_or_chosen_by_number(read):
     text = "Date,A,Date,B\n2020-01-02,1,2020-01-02,2\n2020-01-03,2,2020-01-0{},3\n"
     assert read(text.format(3), "price").returns.values.tolist() == [[1.0, 0.5]]
-    assert list(read(text.format(6), "price").returns) == ["A"]
+    with pytest.raises(DataError, match="B has no return for 2020-01-03"):
+        read(text.format(6), "price")
     assert read(text.format(6), "price", table=2).returns["B"].tolist() == [0.5]
 
 
@@ -96,5 +97,6 @@ def test_tables_of_the_wrong_shape(read, text, cause):
 def test_series_side_by_side_are_listed_by_their_titles(read):
     text = "A US,,,B LN,,,C JP,\nDate,PX_LAST,,Date,PX_LAST,,Date,PX_LAST\n"
     text += "2021-03-01,8,,2021-03-01,4,,2021-03-02,1\n2021-03-02,10,,2021-03-03,6,,2021-03-03,2\n"
-    assert all(name in read(text).warnings[0] for name in ["1 = A US", "2 = B LN", "3 = C JP"])
+    with pytest.raises(DataError, match="1 = A US.*2 = B LN.*3 = C JP.*4 = the series side by"):
+        read(text, table=5)
     assert [read(text, table=n).returns.iloc[0, 0] for n in (1, 2, 3)] == [0.25, 0.5, 1.0]

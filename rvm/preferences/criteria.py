@@ -86,7 +86,7 @@ class Criterion(ABC):
             lead = adversary.minimise(table, *lead_terms(outcomes, chances, rival)).value
             return lead - margin - INDIFFERENT
 
-        return _first_root(surplus, *self.levels(table)), None
+        return _first_root(cache(surplus), *self.levels(table)), None
 
     def value(self, table: Table, outcomes: Array, chances: Array) -> tuple[float, Member]:
         """Return what the outcomes are worth, and the member that makes it so little."""
@@ -266,7 +266,6 @@ def _first_root(
     falling: Callable[[float], float], low: float, high: float, unit: float | None = None
 ) -> float:
     """Return where a falling function reaches 0, to 1e-11 of the unit, or else the nearer end."""
-    falling = cache(falling)
     if falling(low) <= 0:
         return low
     if falling(high) > 0:

@@ -14,7 +14,7 @@ from rvm.errors import DomainWarning, InputError
 from rvm.preferences import adversary, criteria
 from rvm.preferences.conditions import Lottery
 from rvm.preferences.utilities import Utility
-from rvm.preferences.utility_set import UtilitySet
+from rvm.preferences.utility_set import UtilitySet, check_set
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,11 +169,7 @@ def _multiplier_names(utilities: UtilitySet) -> pd.Index:
 
 
 def _checked(outcomes: Any, utilities: UtilitySet, probabilities: Any) -> Lottery:
-    if not isinstance(utilities, UtilitySet):
-        raise InputError(
-            f"The second argument must be a UtilitySet, not {type(utilities).__name__}. "
-            "For one utility u alone, pass UtilitySet.band(u, 1, 1)."
-        )
+    check_set(utilities)
     if isinstance(outcomes, Lottery) and probabilities is not None:
         raise InputError("A Lottery has its own probabilities. Leave the argument out.")
     lottery = outcomes if isinstance(outcomes, Lottery) else Lottery(outcomes, probabilities)

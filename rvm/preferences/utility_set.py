@@ -161,7 +161,7 @@ class UtilitySet:
             shape: ``"concave"`` keeps the members that are at least as risk averse as u#
                 everywhere. ``"s-shaped"`` keeps those that are so above the status quo, and at
                 most as risk averse below it, with or without a kink. For a linear u#, these are
-                the usual meanings of the words.
+                the usual meanings of the words. More shapes can be entered in ``SHAPES``.
             status_quo: The outcome of no gain or loss, 1 unless given.
             set_aside: See `UtilitySet`.
 
@@ -336,6 +336,15 @@ class UtilitySet:
         right = table.knots.searchsorted(points).clip(1, len(table.knots) - 1)
         low, high = (bound[right] - bound[right - 1] for bound in (table.lower, table.upper))
         return table.upper[-1] * low / np.maximum(high, 1e-300), table.upper[-1]
+
+
+def check_set(utilities: Any) -> None:
+    """Refuse a second argument that is not a set."""
+    if not isinstance(utilities, UtilitySet):
+        raise InputError(
+            f"The second argument must be a UtilitySet, not a {type(utilities).__name__}. "
+            "For one utility u alone, pass UtilitySet.band(u, 1, 1)."
+        )
 
 
 def _utility(value: Any) -> Utility:

@@ -16,7 +16,7 @@ from rvm.decisions.problem import Problem
 from rvm.errors import DomainWarning, InputError, SolverError
 from rvm.preferences.criteria import Criterion, ExpectedUtility, criterion_named
 from rvm.preferences.evaluation import score, warn_beyond_domain
-from rvm.preferences.utility_set import UtilitySet
+from rvm.preferences.utility_set import UtilitySet, check_set
 from rvm.solvers import milp, search
 from rvm.solvers.benchmark import criterion_for
 from rvm.solvers.milp import heuristic
@@ -68,7 +68,8 @@ def solve(
         criterion: What to maximise the worst of. ``"utility"`` is the expected utility.
             ``"benchmark"`` is the lead in expected utility over a benchmark: at 0 or more, every
             member prefers the decision to it. ``"certainty-equivalent"`` is the sure outcome that
-            is as good, in the outcomes' own unit. The last two need the method ``"global"``.
+            is as good, in the outcomes' own unit. The last two need the method ``"global"``, as
+            does any that is added to ``CRITERIA``.
         benchmark: A ``Lottery``, a sure outcome or a decision. For a portfolio, also an asset's
             name or ``"equal"``, the default; these need not meet its constraints.
         gap: The absolute gap to prove, in the criterion's unit, so scale it with the unit of
@@ -124,11 +125,7 @@ def _check_request(problem: Any, utilities: Any, method: str, options: dict[str,
             f"The first argument must be a problem, not a {type(problem).__name__}. "
             "Make one with Portfolio(returns) or Problem.from_pulp(model, outcomes)."
         )
-    if not isinstance(utilities, UtilitySet):
-        raise InputError(
-            f"The second argument must be a UtilitySet, not a {type(utilities).__name__}. "
-            "For one utility u alone, pass UtilitySet.band(u, 1, 1)."
-        )
+    check_set(utilities)
     parameters = inspect.signature(METHODS[method]).parameters.values()
     known = [each.name for each in parameters if each.kind == each.KEYWORD_ONLY]
     if unknown := [name for name in options if name not in known]:

@@ -1,6 +1,7 @@
 """The three criteria: published and reference values, brute force, and the unit of money."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ SURE_OVER_GAMBLE = [(1.0, [0.9, 1.2]), (1.03, [0.95, 1.25]), (1.0, [0.8, 1.5])]
 GAMBLE_OVER_SURE = [(1.0, [0.9, 1.5]), (1.05, [1.0, 1.2]), (1.0, [0.98, 1.12])]
 
 
+@cache
 def six_answers(shape, unit=1.0, least_slope=0.05):
     def pairs(answers):
         return [(unit * sure, rvm.Lottery(unit * np.array(gamble))) for sure, gamble in answers]
@@ -25,6 +27,20 @@ def six_answers(shape, unit=1.0, least_slope=0.05):
     answers += [rvm.prefers(gamble, sure) for sure, gamble in pairs(GAMBLE_OVER_SURE)]
     linear = rvm.cara(0, (0.5 * unit, 2 * unit))
     return rvm.UtilitySet.band(linear, least_slope, 20, answers, shape=shape, status_quo=unit)
+
+
+def beats(outcomes, level, utilities, result):
+    """Tell by one LP whether outcomes are worth more than a level under a result's criterion."""
+    rival, margin = (
+        (rvm.Lottery(level), 0) if result.criterion == MONEY else (result.benchmark, level)
+    )
+    points, weights = outcomes, np.full(len(outcomes), 1 / len(outcomes))
+    if rival:
+        points, weights = (
+            np.append(points, rival.outcomes),
+            np.append(weights, -rival.probabilities),
+        )
+    return utilities.minimise(points, weights)[0] > margin + 1e-10
 
 
 @pytest.mark.parametrize(
@@ -78,9 +94,9 @@ def test_brute_force_never_beats_the_bound_of_a_portfolio(shape, criterion, seed
     )
     grid = [np.array([i, j, 5 - i - j]) / 5 for i in range(6) for j in range(6 - i)]
     grid += [0.9 * proved.x.to_numpy() + 0.1 * corner for corner in np.eye(3)]
-    best = max(worth(1 + returns @ x, utilities, criterion, proved.benchmark) for x in grid)
-    assert proved.status == "optimal"
-    assert max(best, proved.value) <= min(stopped.bound, proved.bound) + 1e-9
+    bound = min(stopped.bound, proved.bound) + 1e-9
+    assert proved.status == "optimal" and proved.value <= bound
+    assert not any(beats(1 + returns @ x, bound, utilities, proved) for x in grid)
     assert worth(proved.outcomes, utilities, criterion, proved.benchmark) == pytest.approx(
         proved.value
     )
@@ -98,9 +114,11 @@ def test_enumeration_finds_the_optimum_of_an_integer_model(shape, criterion, per
     benchmark = rvm.Lottery([0.95, 1.1], [0.3, 0.7]) if criterion == "benchmark" else None
     result = rvm.solve(problem, utilities, criterion=criterion, benchmark=benchmark)
     choices = [x for x in itertools.product(range(3), repeat=3) if sum(x) <= 4]
-    best = max(worth(1 + gains @ x, utilities, criterion, benchmark) for x in choices)
-    assert result.status == "optimal" and best - 1e-4 <= result.value <= best + 1e-9
-    assert best <= result.bound + 1e-9
+    assert result.status == "optimal" and result.gap <= 1e-4 and tuple(result.x) in choices
+    assert result.value == pytest.approx(
+        worth(1 + gains @ result.x.to_numpy(), utilities, criterion, benchmark), abs=1e-9
+    )
+    assert not any(beats(1 + gains @ x, result.bound + 1e-9, utilities, result) for x in choices)
 
 
 @each_shape
@@ -121,11 +139,11 @@ def test_the_certainty_equivalent_does_not_depend_on_the_unit_of_money(shape, un
 
 
 @each_shape
-def test_members_that_may_be_flat_leave_the_bound_valid(shape, worth):
+def test_members_that_may_be_flat_leave_the_bound_valid(shape):
     utilities, returns = six_answers(shape, least_slope=0), TABLE_4.returns[["T-bills", "EAFE"]]
     result = rvm.solve(rvm.Portfolio(returns), utilities, criterion=MONEY, node_limit=30)
-    values = [worth(1 + returns @ [1 - x, x], utilities, MONEY) for x in np.linspace(0, 1, 6)]
-    assert max(values) <= result.bound + 1e-9
+    mixes = [1 + returns @ [1 - x, x] for x in np.linspace(0, 1, 6)]
+    assert not any(beats(y, result.bound + 1e-9, utilities, result) for y in mixes)
 
 
 def test_a_member_that_is_sated_early_makes_every_decision_worth_the_same():
@@ -139,7 +157,7 @@ def test_a_sampled_set_takes_any_criterion(criterion, worth):
     sampled, returns = rvm.paper_utility_set().sample(25), TABLE_4.returns[["Gold", "EAFE"]]
     result = rvm.solve(rvm.Portfolio(returns), sampled, criterion=criterion, node_limit=300)
     mixes = [1 + returns @ [x, 1 - x] for x in np.linspace(0, 1, 9)]
-    assert max(worth(y, sampled, criterion, result.benchmark) for y in mixes) <= result.bound + 1e-8
+    assert not any(beats(y, result.bound + 1e-8, sampled, result) for y in mixes)
     exact = worth(result.outcomes, sampled.unsampled, criterion, result.benchmark)
     assert result.exact_value == pytest.approx(exact)
 

@@ -85,5 +85,5 @@ def table_sentence(amount: str, rows: str) -> str:
     """Say what a portfolio is proved to be worth if the `rows` are all that can happen."""
     return (
         f"On the table alone: if its {rows} were all that can happen, the portfolio would be worth "
-        f"at least {amount}. That is proved, but flattering, since it was chosen to suit them."
+        f"at least {amount} for sure. That is proved, but it was chosen to suit those very rows."
     )

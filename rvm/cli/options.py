@@ -3,30 +3,25 @@
 import argparse
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from rvm import checks
+from rvm import Bounds, Constraint, GroupLimit, MaxAssets, MinPosition, Turnover, checks
 from rvm.datasets import data_path
-from rvm.decisions.constraints import (
-    Bounds,
-    Constraint,
-    GroupLimit,
-    MaxAssets,
-    MinPosition,
-    Turnover,
-)
 from rvm.errors import InputError
 from rvm.files import locate
-from rvm.preferences.criteria import CRITERIA
-from rvm.reader import Reading, read_file
+from rvm.paper import paper_utility_set
+from rvm.preferences.criteria import CRITERIA, default_criterion
+from rvm.preferences.utility_set import UtilitySet
+from rvm.preferences_file import Preferences, read_preferences
+from rvm.reader import HORIZONS, Reading, read_file
 from rvm.reader.scenarios import MISSING_RULES
 from rvm.reader.units import UNITS
 
 REFUSED, MISUSED, INTERRUPTED = 1, 2, 130
-FILE_HELP = "CSV, TSV or .xlsx (default: the paper's data)"
 
 
 def tell(message: str) -> None:
@@ -37,17 +32,18 @@ def tell(message: str) -> None:
 def add_data(command: argparse.ArgumentParser, flag: str | None = None) -> None:
     """Add the file of returns, as an argument or under a flag, and the options for reading it."""
     add = command.add_argument_group("data").add_argument
-    if flag:
-        add(flag, dest="file", metavar="FILE", help=FILE_HELP)
-    else:
-        add("file", nargs="?", metavar="FILE", help=FILE_HELP)
+    how: dict[str, Any] = {"dest": "file"} if flag else {"nargs": "?"}
+    add(flag or "file", **how, metavar="FILE", help="CSV, TSV or .xlsx (default: the paper's data)")
     add("--unit", choices=list(UNITS), help="what the numbers are, unless the file states it")
-    add("--columns", nargs="+", metavar="NAME", help="the assets to take; put FILE before this")
-    add("--table", type=int, metavar="N", help="which table or sheet to read (default: the first)")
-    add("--horizon", type=int, default=1, metavar="PERIODS", help="periods in one scenario")
     add(
-        "--missing", choices=MISSING_RULES, default="error", help="what a gap does (default: error)"
+        "--columns",
+        nargs="+",
+        metavar="NAME",
+        help="assets, by name or column number; put FILE first",
     )
+    add("--table", type=int, metavar="N", help="which table or sheet to read (default: the first)")
+    add("--horizon", default=1, help=f"one scenario: a number of rows, or a {', '.join(HORIZONS)}")
+    add("--missing", choices=MISSING_RULES, default="error", help="for a gap (default: error)")
 
 
 def data_file(options: argparse.Namespace) -> Path:
@@ -57,14 +53,8 @@ def data_file(options: argparse.Namespace) -> Path:
 
 def read_table(options: argparse.Namespace) -> Reading:
     """Read the file, and say what was read and what was left out."""
-    reading = read_file(
-        data_file(options),
-        options.unit,
-        options.columns,
-        options.table,
-        options.missing,
-        options.horizon,
-    )
+    how = options.unit, options.columns, options.table, options.missing, options.horizon
+    reading = read_file(data_file(options), *how)
     tell(reading.describe())
     for message in reading.warnings:
         tell(f"warning: {message}")
@@ -91,17 +81,33 @@ def add_preferences(command: argparse.ArgumentParser) -> None:
 
 
 def chosen_criterion(options: argparse.Namespace) -> str:
-    """Return the criterion that is named or implied, and refuse options that it would ignore."""
-    if options.preferences is not None and (options.kappa, options.span) != (1, 1):
+    """Return the criterion that is named or implied."""
+    return options.criterion or default_criterion(bool(options.preferences), options.benchmark)
+
+
+def chosen_preferences(options: argparse.Namespace) -> Preferences | None:
+    """Read the preferences file, if there is one, and refuse options that it would override."""
+    if options.preferences is None:
+        return None
+    if (options.kappa, options.span) != (1, 1):
         raise InputError(
             "--kappa and --span describe the paper's set, which --preferences replaces. Leave "
             'them out, and edit "band" or "domain" in the file.'
         )
-    if options.criterion:
-        return str(options.criterion)
-    if options.benchmark is not None:
-        return "benchmark"
-    return "utility" if options.preferences is None else "certainty-equivalent"
+    return read_preferences(options.preferences)
+
+
+def chosen_set(options: argparse.Namespace, person: Preferences | None) -> UtilitySet:
+    """Return the person's set, or else the paper's."""
+    return person.utility_set() if person else paper_utility_set(options.kappa, options.span)
+
+
+def add_search(command: argparse.ArgumentParser) -> Callable[..., object]:
+    """Add the limits on a search, and return the function that adds more to their group."""
+    add = command.add_argument_group("solver").add_argument
+    add("--gap", type=float, default=1e-4, help="absolute gap to prove (default: 1e-4)")
+    add("--time-limit", type=float, default=60.0, metavar="SECONDS", help="default: 60")
+    return add
 
 
 def add_constraints(command: argparse.ArgumentParser) -> None:

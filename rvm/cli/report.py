@@ -4,6 +4,7 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,15 @@ from typing import Any
 from rvm import checks
 from rvm.cli import options as shared
 from rvm.cli.options import INTERRUPTED, tell
+from rvm.confidence import check_level
 from rvm.decisions.portfolio import Portfolio
-from rvm.errors import DataWarning, DomainWarning, InputError, SolverError
+from rvm.errors import DataWarning, DomainWarning, InputError
 from rvm.files import check_writable, locate, write_atomically
-from rvm.paper import paper_utility_set
-from rvm.preferences_file import read_preferences
+from rvm.money import CONFIDENCE, LEAST_WEALTH, MOST_WEALTH
 from rvm.report import Study
 
 EXTRA = ("jinja2", "matplotlib", "seaborn")
 SIDE_SHARE = 1 / 12  # of the time limit, for each search but the main one
-DRAWS = 100  # of the bootstrap
 
 
 def add_to(commands: Any) -> None:
@@ -37,28 +37,16 @@ def add_to(commands: Any) -> None:
     command.set_defaults(run=run)
     add = command.add_argument_group("report").add_argument
     add("--output", required=True, metavar="HTML", help="the file to write")
-    add(
-        "--wealth",
-        type=shared.amount,
-        metavar="AMOUNT",
-        help="what you invest (default: as in the preferences, or 10000)",
-    )
-    add(
-        "--window", type=int, metavar="N", help="periods that each past choice sees (default: half)"
-    )
+    about = "what you invest (default: as in the preferences, or 10000)"
+    add("--wealth", type=shared.amount, metavar="AMOUNT", help=about)
+    about = "how often the estimate should hold (default: %(default)s)"
+    add("--confidence", type=float, default=CONFIDENCE, metavar="LEVEL", help=about)
+    add("--window", type=int, metavar="N", help="periods that a past choice sees (default: half)")
     add("--refits", type=int, default=7, metavar="N", help="the most past choices (default: 7)")
     shared.add_data(command)
     shared.add_preferences(command)
     shared.add_constraints(command)
-    add = command.add_argument_group("solver").add_argument
-    add("--gap", type=float, default=1e-4, help="absolute gap to prove (default: 1e-4)")
-    add(
-        "--time-limit",
-        type=float,
-        default=60.0,
-        metavar="SECONDS",
-        help="for the main search; each other one gets a twelfth (default: 60)",
-    )
+    shared.add_search(command)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -81,59 +69,36 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _report(options: argparse.Namespace) -> str:
-    """Check the inputs, compute each part in turn, and return the page."""
-    criterion = shared.chosen_criterion(options)
+    """Check the inputs, find the portfolio, and return the page."""
+    from rvm.report.page import render  # Only this needs the extra.
+
     if options.wealth is not None:
-        checks.number(options.wealth, "--wealth", 0.01, 1e15)
+        checks.number(options.wealth, "--wealth", LEAST_WEALTH, MOST_WEALTH)
     seconds = checks.positive(options.time_limit, "--time-limit")
+    confidence = check_level(options.confidence)
     with _noted() as notes:
-        preferences = None if options.preferences is None else read_preferences(options.preferences)
+        person = shared.chosen_preferences(options)
         constraints = shared.chosen_constraints(options)
         reading = shared.read_table(options)
         portfolio = Portfolio(reading.returns, constraints)
+    if options.file is None:
+        reading = replace(reading, source="the demonstration table")
     study = Study(  # Answers that are set aside have a section of their own, and need no note.
         portfolio,
-        preferences.utility_set()
-        if preferences
-        else paper_utility_set(options.kappa, options.span),
-        criterion,
+        shared.chosen_set(options, person),
+        shared.chosen_criterion(options),
         options.benchmark,
         gap=options.gap,
         time_limit=seconds,
         side_time_limit=SIDE_SHARE * seconds,
         window=options.window,
         refits=options.refits,
+        confidence=confidence,
     )
-
-    tell("[1/4] Finding the portfolio")
+    tell("[1/5] Finding the portfolio")
     with _noted() as later_notes:
         tell(f"      {study.result.message}")
-    tell("[2/4] Trying the other criteria")
-    _ = study.by_criterion
-    tell("[3/4] Walking forward")
-    luck, walk_failure = None, None
-    try:
-        if study.walk is None:
-            tell("      The table is too short for that.")
-        else:
-            effort: dict[str, Any] = {"draws": DRAWS, "time_limit": seconds / 4}
-            luck = study.leads(["equal weights"], "certainty-equivalent", **effort).iloc[0]
-    except SolverError as error:  # The portfolio is still worth having.
-        tell(f"warning: {error}")
-        walk_failure = str(error)
-    tell("[4/4] Drawing the page")
-    from rvm.report.page import render  # Only this needs the extra.
-
-    return render(
-        study,
-        reading,
-        preferences,
-        wealth=options.wealth,
-        horizon=options.horizon,
-        luck=luck,
-        walk_failure=walk_failure,
-        warnings=notes + later_notes,
-    )
+    return render(study, reading, person, options.wealth, notes + later_notes, tell)
 
 
 @contextmanager

@@ -2,16 +2,21 @@
 
 import argparse
 import json
-import math
+from contextlib import suppress
+from textwrap import fill
 from typing import Any
 
 from rvm.cli import options as shared
 from rvm.cli.options import INTERRUPTED, tell
+from rvm.confidence import ConfidenceBound, check_level, check_sample, confidence_bound
 from rvm.decisions.portfolio import Portfolio
-from rvm.paper import paper_utility_set
+from rvm.money import WEALTH, Money, estimate_sentence, table_sentence
 from rvm.preferences.utility_set import UtilitySet
-from rvm.preferences_file import read_preferences
+from rvm.preferences_file import Preferences
+from rvm.reader.notes import counted
+from rvm.report.wording import period
 from rvm.solvers.dispatch import solve
+from rvm.solvers.result import Result
 
 DEFAULT_SAMPLES = {"milp": 30, "heuristic": 1800}
 
@@ -24,56 +29,69 @@ def add_to(commands: Any) -> None:
         description="Find the portfolio with the best worst case over a set of utilities, and "
         "prove it.",
         usage="rvm solve [FILE] [options]",
-        epilog="example: rvm solve prices.csv --unit price --horizon 252 --preferences me.json",
+        epilog="example: rvm solve prices.csv --unit price --horizon year --preferences me.json",
         allow_abbrev=False,
     )
     command.set_defaults(run=run)
     shared.add_data(command)
     shared.add_preferences(command)
     shared.add_constraints(command)
-    add = command.add_argument_group("solver").add_argument
+    add = shared.add_search(command)
     add("--method", choices=["global", *DEFAULT_SAMPLES], default="global", help="default: global")
     add("--samples", type=int, metavar="N", help="solve the problem on N samples of the set")
     add("--sampling", choices=["midpoint", "iid"], help="default: midpoint")
     add("--seed", type=int, metavar="S", help="for iid samples (default: 0)")
-    add("--gap", type=float, default=1e-4, help="absolute gap to prove (default: 1e-4)")
-    add("--time-limit", type=float, default=60.0, metavar="SECONDS", help="default: 60")
     add = command.add_argument_group("output").add_argument
+    about = "also estimate a sum that holds this often, such as 0.9, if the rows are a sample"
+    add("--confidence", type=float, metavar="LEVEL", help=about)
     add("--json", action="store_true", help="print one JSON object")
 
 
 def run(options: argparse.Namespace) -> int:
     """Solve, print the result, and return the exit code."""
-    criterion, wealth = shared.chosen_criterion(options), None
-    if options.preferences is None:
-        utilities = paper_utility_set(options.kappa, options.span)
-    else:
-        preferences = read_preferences(options.preferences)
-        utilities, wealth = preferences.utility_set(), preferences.wealth
-    utilities, constraints = _sampled(utilities, options), shared.chosen_constraints(options)
+    level = None if options.confidence is None else check_level(options.confidence)
+    person = shared.chosen_preferences(options)
+    utilities = _sampled(shared.chosen_set(options, person), options)
+    constraints = shared.chosen_constraints(options)
+    portfolio = Portfolio(shared.read_data(options), constraints)
+    if level:
+        check_sample(portfolio, level)
     result = solve(
-        Portfolio(shared.read_data(options), constraints),
+        portfolio,
         utilities,
         options.method,
-        criterion=criterion,
+        criterion=shared.chosen_criterion(options),
         benchmark=options.benchmark,
         gap=options.gap,
         time_limit=options.time_limit,
     )
-    text = json.dumps(result.to_dict()) if options.json else result.summary()
-    if options.preferences is not None and not options.json:
-        text += "\n\n" + _guarantee(result.certainty_equivalents[0], wealth or 1000.0)
-    print(text, flush=True)
-    return INTERRUPTED if result.status == "interrupted" else 0
+    estimate = None
+    if level and result.status != "interrupted":
+        with suppress(KeyboardInterrupt):  # The portfolio is still worth having.
+            estimate = confidence_bound(portfolio, utilities, result, level)
+        if note := estimate.note if estimate else "Interrupted before the confidence bound.":
+            tell(f"warning: {note}")
+    if options.json:
+        extra = {"confidence_bound": estimate and estimate.value} if level else {}
+        print(json.dumps(result.to_dict() | extra), flush=True)
+    else:
+        print(_text(result, estimate, person), flush=True)
+    return INTERRUPTED if result.status == "interrupted" or (level and not estimate) else 0
 
 
-def _guarantee(sure: float, wealth: float) -> str:
-    """Put the least certainty equivalent in money, rounded down so that it stays true."""
-    amount = math.floor(100 * sure * wealth + 1e-6) / 100
-    return (
-        f"By the answers kept, {wealth:,.2f} in this portfolio for one period is worth at\n"
-        f"least {amount:,.2f} for sure to you, if the scenarios are what can happen."
-    )
+def _text(result: Result, bound: ConfidenceBound | None, person: Preferences | None) -> str:
+    """Follow the summary with the bound, and with a person's two sums in her own money."""
+    notes = []
+    if bound:
+        notes += [f"Confidence bound at {bound.confidence}: {bound.value:.6f} (an estimate)"]
+    if person:
+        noun, length = period(result.outcomes.to_frame())
+        money, rows = Money(person.wealth or WEALTH), counted(len(result.outcomes), noun)
+        notes += [f"By the answers kept, if you invest {money(1)} for {length}:"]
+        if bound:
+            notes += [estimate_sentence(money.at_least(bound.value), rows, bound.confidence)]
+        notes += [table_sentence(money.at_least(result.certainty_equivalents[0]), rows)]
+    return "\n\n".join([result.summary(), *(fill(note, 80) for note in notes)])
 
 
 def _sampled(utilities: UtilitySet, options: argparse.Namespace) -> UtilitySet:

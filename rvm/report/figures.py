@@ -12,6 +12,7 @@ from rvm import plots
 
 MOST_BARS = 100  # periods; a longer table is drawn as a histogram
 LONGEST_LABEL = 16  # letters
+MARKS = {"unseen": (plots.RED, "v"), "equal weights": ("#222222", "o")}
 LINES = {
     "robust": (plots.BLUE, "-", 2.6),
     "reference": (plots.RED, "--", 1.4),
@@ -30,18 +31,19 @@ def outcomes(
     """Draw the returns of the robust portfolio beside those of equal weights.
 
     Args:
-        seen: ``Study.seen``.
+        seen: ``Study.seen``. A further column ``"unseen"`` is drawn too.
         names: What to call its columns.
         period: What to call one of its rows.
         ax: The axes to draw on.
     """
     ax = ax or plt.subplots(figsize=(7, 3.2))[1]
-    mine, equal = ((names or {}).get(name, name) for name in ("robust", "equal weights"))
+    marks = {name: look for name, look in MARKS.items() if name in seen}
     if len(seen) <= MOST_BARS:
         places = np.arange(len(seen))
         size = min(5, 0.75 * 72 * _inches(ax) / len(seen))
-        ax.bar(places, seen["robust"], 0.75, color=plots.SKY, linewidth=0, label=mine)
-        ax.plot(places, seen["equal weights"], "o", color="#222222", markersize=size, label=equal)
+        drawn: dict = {"robust": ax.bar(places, seen["robust"], 0.75, color=plots.SKY, linewidth=0)}
+        for name, (colour, mark) in marks.items():
+            (drawn[name],) = ax.plot(places, seen[name], mark, color=colour, markersize=size)
         ax.axhline(0, color=plots.GREY, linewidth=0.8)
         ax.grid(False, axis="x")
         ax.yaxis.set_major_formatter(_percent)
@@ -49,13 +51,13 @@ def outcomes(
         _label_periods(ax, seen.index, first=0)
     else:
         edges = np.histogram_bin_edges(seen.to_numpy(), 40).tolist()
-        ax.hist(seen["robust"], edges, color=plots.SKY, label=mine)
-        ax.hist(seen["equal weights"], edges, histtype="step", color="#222222", label=equal)
+        drawn = {"robust": ax.hist(seen["robust"], edges, color=plots.SKY)[2]}
+        for name, (colour, _) in marks.items():
+            drawn[name] = ax.stairs(*np.histogram(seen[name], edges), color=colour)
         ax.xaxis.set_major_formatter(_percent)
         ax.locator_params(axis="x", nbins=int(1.2 * _inches(ax)))
         ax.set(xlabel="gain or loss", ylabel=f"number of {period}s")
-    handles = dict(zip(*reversed(ax.get_legend_handles_labels()), strict=True))
-    _legend(ax, {name: handles[name] for name in (mine, equal)}, columns=2)
+    _legend(ax, drawn, names, columns=3)
     return ax
 
 
@@ -81,8 +83,7 @@ def growth(
     lines = {}
     for name, path in zip(earned, paths.T, strict=True):
         colour, style, width = LINES[str(name)]
-        (line,) = ax.plot(path, style, color=colour, linewidth=width)
-        lines[(names or {}).get(str(name), str(name))] = line
+        (lines[name],) = ax.plot(path, style, color=colour, linewidth=width)
     ax.set(xlabel=f"end of {period}", ylabel="wealth")
     if paths.min() > 0 and paths.max() > 10 * paths.min():
         ax.set(yscale="log", ylabel="wealth (ratio scale)")
@@ -91,7 +92,7 @@ def growth(
         ax.yaxis.set_minor_formatter(NullFormatter())
     ax.yaxis.set_major_formatter("{x:,.10g}")
     _label_periods(ax, earned.index, first=1)
-    _legend(ax, lines, columns=2 if _inches(ax) > 5 else 1)
+    _legend(ax, lines, names, columns=2)
     return ax
 
 
@@ -114,17 +115,12 @@ def _label_periods(ax: Axes, periods: pd.Index, first: int) -> None:
     ax.set_xticklabels(for_drawing, fontfamily=plt.rcParams["font.family"])
 
 
-def _legend(ax: Axes, entries: dict, columns: int) -> None:
+def _legend(ax: Axes, drawn: dict, names: Mapping[str, str] | None, columns: int) -> None:
     """Put the legend above the axes, where it hides nothing."""
-    ax.legend(
-        entries.values(),
-        entries,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
-        columnspacing=1,
-        borderpad=0,
-    )
+    labels = [(names or {}).get(name, name) for name in drawn]
+    place: dict = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderpad": 0}
+    columns = columns if _inches(ax) > 5 else 1
+    ax.legend(drawn.values(), labels, **place, ncols=columns, columnspacing=1)
 
 
 def _percent(fraction: float, _place: float) -> str:

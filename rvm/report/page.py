@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.metadata import version
+from operator import itemgetter
 from typing import Any
 
 import jinja2
@@ -13,51 +14,98 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rvm import plots
-from rvm.money import WEALTH, Money
+from rvm.decisions.constraints import sentences
+from rvm.errors import RvmError
+from rvm.money import WEALTH, Money, odds
+from rvm.preferences.criteria import CRITERIA, SureSum
+from rvm.preferences.shapes import ANY, SHAPES
 from rvm.preferences_file import LINEAR, Preferences
 from rvm.reader import Reading
+from rvm.reader.notes import counted
 from rvm.reader.units import UNITS
 from rvm.report import figures, wording
-from rvm.report.study import SHORTEST_WALK, Study
+from rvm.report.study import LOSS, SHORTEST_WALK, Study
 
 HELD = 0.0005  # A smaller weight would be shown as 0.0%.
+DRAWS = 100  # of the bootstrap of the walk
 SIZES = {"wide": (8.0, 3.3), "narrow": (3.9, 3.5)}  # inches, for a desktop and for a phone
+NAMES = {
+    "robust": "This portfolio",
+    "unseen": "Without hindsight",
+    "reference": "One fixed taste for risk",
+    "minimum variance": "Steadiest in the past",
+    "equal weights": "Equal split",
+}
 
 
 def render(
     study: Study,
     reading: Reading,
     preferences: Preferences | None = None,
-    *,
     wealth: float | None = None,
-    horizon: int = 1,
-    luck: pd.Series | None = None,
-    walk_failure: str | None = None,
     warnings: Sequence[str] = (),
+    tell: Callable[[str], object] = lambda _: None,
 ) -> str:
-    """Return the report as HTML. Whatever came from the user is escaped.
+    """Compute each part in turn, and return the report as HTML. The user's text is escaped.
 
     Args:
         study: What to report on.
         reading: How its returns were read.
         preferences: Those that its set was made from, or ``None`` for the paper's investor.
         wealth: The sum to invest. By default it is that of the preferences, or else 10,000.
-        horizon: How many rows of the file make one scenario.
-        luck: The row of ``study.leads`` for equal weights, in certainty equivalents.
-        walk_failure: Why there is no walk forward, if it was tried and failed.
         warnings: Any that were raised besides the reading's own.
+        tell: Shows a line of progress.
     """
     asked_at = preferences.wealth if preferences else None
-    money = Money(wealth or asked_at or WEALTH)
-    noun, length = wording.period(study.returns.index, horizon)
-    personal = preferences is not None
+    money, (noun, length) = Money(wealth or asked_at or WEALTH), wording.period(study.returns)
     linear = preferences is not None and preferences.reference == LINEAR and not preferences.bounds
-    names = {
-        "robust": "This portfolio",
-        "reference": "Best past average" if linear else "One fixed taste for risk",
-        "minimum variance": "Steadiest in the past",
-        "equal weights": "Equal split",
-    }
+
+    tell("[2/5] Allowing for luck")
+    estimate, no_estimate = _attempt(lambda: study.estimate, tell)
+    refits, _ = _attempt(lambda: estimate and estimate.weights, tell)
+    tell("[3/5] Trying the other criteria")
+    choices = _choices(study)
+    tell("[4/5] Walking forward")
+    walk, no_walk = _attempt(partial(_walk, study, linear, noun, money.wealth), tell)
+    tell("[5/5] Drawing the page")
+    outcomes = study.seen.copy()
+    if refits is not None:
+        outcomes.insert(1, "unseen", estimate.unseen.to_numpy() - 1)
+    return _template(study, Money(asked_at or money.wealth)).render(
+        study=study,
+        result=study.result,
+        rule=CRITERIA[study.criterion],
+        reading=reading,
+        unit=UNITS[reading.unit],
+        preferences=preferences,
+        assumption=(SHAPES[study.utilities.shape] if linear else ANY).assumption,
+        money=money,
+        asked_at=asked_at and Money(asked_at),
+        example_sum=not (wealth or asked_at),
+        noun=noun,
+        length=length,
+        labels=study.returns.index.astype(str),
+        estimate=estimate,
+        no_estimate=no_estimate,
+        refits=0 if refits is None else len(refits),
+        unseen=_harder({"outcomes": outcomes.get("unseen"), "walk": walk and walk["earned"]}),
+        beyond_domain=int((study.result.outcomes < study.utilities.domain[0] - 1e-9).sum()),
+        warnings=list(dict.fromkeys([*reading.warnings, *warnings])),
+        limits=sentences(study.portfolio.constraints),
+        holdings=_holdings(study.result.x, refits, money),
+        assets=study.returns.agg(["mean", "min", "max"]).T,
+        choices=choices,
+        seen=study.describe(outcomes).rename(NAMES),
+        seen_figure=_drawn(partial(figures.outcomes, outcomes, NAMES, noun)),
+        histogram=len(outcomes) > figures.MOST_BARS,
+        walk=walk,
+        no_walk=no_walk,
+        shortest_walk=SHORTEST_WALK,
+        version=version("rvm"),
+    )
+
+
+def _template(study: Study, asked: Money) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
         autoescape=True,
@@ -66,51 +114,40 @@ def render(
         lstrip_blocks=True,
     )
     decimals = 2 if study.seen["equal weights"].abs().mean() < 0.02 else 1  # for days and weeks
-    environment.filters["percent"] = wording.percent
+    environment.filters.update(percent=wording.percent, points=wording.points, odds=odds)
+    environment.filters.update(counted=counted, option=partial(wording.option, money=asked))
     environment.filters["gain"] = partial(wording.percent, signed=True, decimals=decimals)
-    environment.filters["points"] = wording.points
-    environment.filters["option"] = partial(wording.option, wealth=asked_at or money.wealth)
-    labels = study.returns.index.astype(str)
-    return environment.get_template("report.html").render(
-        study=study,
-        result=study.result,
-        reading=reading,
-        unit=UNITS[reading.unit],
-        preferences=preferences,
-        personal=personal,
-        linear=linear,
-        money=money,
-        asked_at=asked_at and Money(asked_at),
-        example_sum=not (wealth or asked_at),
-        noun=noun,
-        length=length,
-        labels=labels,
-        worst_label=labels[int(study.seen["robust"].argmin())],
-        beyond_domain=int((study.result.outcomes < study.utilities.domain[0] - 1e-9).sum()),
-        warnings=list(dict.fromkeys([*reading.warnings, *warnings])),
-        limits=wording.limits(study.portfolio.constraints),
-        holdings=_holdings(study.result.x, money),
-        assets=study.returns.agg(["mean", "min", "max"]).T,
-        choices=_choices(study),
-        seen=study.describe(study.seen).rename(names),
-        seen_figure=_drawn(partial(figures.outcomes, study.seen, names, noun)),
-        histogram=len(labels) > figures.MOST_BARS,
-        walk=None if walk_failure else _walk(study, names, noun, money.wealth),
-        walk_failure=walk_failure,
-        shortest_walk=SHORTEST_WALK,
-        luck=luck,
-        version=version("rvm"),
-    )
+    return environment.get_template("report.html")
 
 
-def _holdings(weights: pd.Series, money: Money) -> list[dict[str, Any]]:
-    """List the assets that are held, the largest position first."""
-    held = pd.DataFrame(
-        {"name": weights.index, "weight": weights, "sum": wording.split(weights, money)}
-    )
-    held = held[held["sum"] != money(0)].sort_values("weight", key=abs, ascending=False)
-    held["bar"] = 100 * held["weight"].abs() / weights.abs().max()
-    return held.to_dict("records")  # type: ignore[return-value]
+def _attempt(part: Callable[[], Any], tell: Callable[[str], object]) -> tuple[Any, str]:
+    """Return a part of the report, or else why there is none. The rest is still worth having."""
+    try:
+        return part(), ""
+    except RvmError as error:
+        tell(f"warning: {error}")
+        return None, str(error)
+
+
+def _harder(tests: dict[str, pd.Series | None]) -> dict[str, Any] | None:
+    """Sum up the test on unseen periods that has the worst one. Each is keyed by its section."""
+    facts = [
+        {"section": section, "worst": earned.min(), "count": len(earned)}
+        | {"label": earned.index.astype(str)[earned.argmin()], "losses": (earned < LOSS).sum()}
+        for section, earned in tests.items()
+        if earned is not None
+    ]
+    return min(facts, key=itemgetter("worst"), default=None)
+
+
+def _holdings(weights: pd.Series, refits: pd.DataFrame | None, money: Money) -> list[Any]:
+    """List the assets that the portfolio or a refit holds, the largest position first."""
+    rows = pd.DataFrame({"name": weights.index, "weight": weights})
+    rows["sum"] = wording.split(weights, money)
+    rows["held"] = rows["sum"] != money(0)
+    rows["low"], rows["high"] = (0.0, 0.0) if refits is None else (refits.min(), refits.max())
+    rows = rows[rows["held"] | (rows["high"] >= HELD) | (rows["low"] <= -HELD)]
+    return rows.sort_values(["weight", "high"], key=abs, ascending=False).to_dict("records")
 
 
 def _choices(study: Study) -> dict[str, Any]:
@@ -118,22 +155,30 @@ def _choices(study: Study) -> dict[str, Any]:
     weights = pd.DataFrame({name: result.x for name, result in study.by_criterion.items()})
     held = weights[weights.abs().max(axis="columns") >= HELD]
     return {
+        "rules": [(CRITERIA[name](), result) for name, result in study.by_criterion.items()],
         "weights": held.sort_values(list(study.by_criterion), key=abs, ascending=False),
         "facts": study.describe(study.returns @ weights),
     }
 
 
-def _walk(study: Study, names: dict[str, str], noun: str, wealth: float) -> dict[str, Any] | None:
+def _walk(study: Study, linear: bool, noun: str, wealth: float) -> dict[str, Any] | None:
     if study.walk is None:
         return None
-    names = names | {"robust": "This method"}
-    earned, steps = study.walk.returns, study.walk.steps
+    names = (
+        NAMES | {"robust": "This method"} | ({"reference": "Best past average"} if linear else {})
+    )
+    earned, searches = study.walk.returns, study.walk.steps["status"].dropna()
     facts = study.describe(earned).assign(final=figures.compounded(earned).iloc[-1])
-    searches = steps["status"].dropna()
+    seconds = study.time_limit and study.time_limit / 4
     return {
+        "earned": earned["robust"],
         "labels": earned.index.astype(str),
         "names": {name: names[str(name)] for name in earned},
+        "linear": linear,
         "facts": facts.rename(names),
+        "luck": study.leads(["equal weights"], SureSum.name, draws=DRAWS, time_limit=seconds).iloc[
+            0
+        ],
         "figure": _drawn(partial(figures.growth, earned, names, noun, wealth)),
         "searches": len(searches),
         "unproved": int((searches != "optimal").sum()),

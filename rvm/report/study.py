@@ -1,4 +1,4 @@
-"""Everything that a report computes: the portfolio, the other criteria's, and the walk forward."""
+"""All that a report computes: the portfolio, its real worth, its rivals and the walk forward."""
 
 import math
 import time
@@ -12,17 +12,20 @@ import numpy as np
 import pandas as pd
 
 from rvm.backtest import Backtest, walk_forward
-from rvm.checks import choice, whole
+from rvm.checks import whole
+from rvm.confidence import ConfidenceBound, check_level, confidence_bound
 from rvm.decisions.portfolio import Portfolio
 from rvm.errors import DataWarning, DomainWarning, InputError
+from rvm.money import CONFIDENCE
 from rvm.preferences.conditions import Lottery
-from rvm.preferences.criteria import CRITERIA, Criterion, certainty_equivalent
+from rvm.preferences.criteria import CRITERIA, SureSum, criterion_named
 from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers.benchmark import resolve
 from rvm.solvers.dispatch import solve
 from rvm.solvers.result import Result
 
 SHORTEST_WALK = 10  # scenarios, below which a walk is made only if a window is given
+LOSS = -1e-5  # A smaller loss is what a search leaves of a return of 0.
 FEWEST_DRAWS = 40  # below which the ends of a bootstrap mean nothing
 
 
@@ -36,7 +39,7 @@ class Study:
         portfolio: The returns, as equally likely scenarios from the oldest, and the constraints.
         utilities: The set.
         criterion: As for ``solve``. It chooses `result`, and the robust portfolios of the walk.
-        benchmark: As for ``solve``, wherever the criterion is ``"benchmark"``.
+        benchmark: As for ``solve``, wherever the criterion takes one.
         gap: As for ``solve``, for every search.
         node_limit: For the main search.
         time_limit: Likewise, in seconds.
@@ -45,6 +48,7 @@ class Study:
         window: How many scenarios each choice of the walk sees. By default it is half of them.
         refits: The most times that the walk chooses afresh.
         workers: Processes for the walk, as for ``sweep``.
+        confidence: As for ``confidence_bound``.
     """
 
     portfolio: Portfolio
@@ -59,10 +63,12 @@ class Study:
     window: int | None = None
     refits: int = 7
     workers: int | None = 1
+    confidence: float = CONFIDENCE
 
     def __post_init__(self) -> None:
         """Refuse now what would otherwise fail after the first long search."""
-        choice(self.criterion, "criterion", CRITERIA)
+        criterion_named(self.criterion)
+        check_level(self.confidence)
         resolve(self.portfolio, self.benchmark)
         whole(self.refits, "refits")
         if self.window is not None and whole(self.window, "window", 2) >= len(self.returns):
@@ -79,6 +85,11 @@ class Study:
     def result(self) -> Result:
         """The robust portfolio, with its certificate."""
         return self._search(self.criterion, self.node_limit, self.time_limit)
+
+    @cached_property
+    def estimate(self) -> ConfidenceBound:
+        """Its ``confidence_bound``, which raises an ``InputError`` if the rows are too few."""
+        return confidence_bound(self.portfolio, self.utilities, self.result, self.confidence)
 
     @cached_property
     def by_criterion(self) -> dict[str, Result]:
@@ -128,26 +139,21 @@ class Study:
         They are the `mean`, standard `deviation`, `worst` and `best`, the number of `losses`, and
         the `sure` return that is the least certainty equivalent over the set.
         """
-        equal = np.full(len(returns), 1 / len(returns))
-        sure = [
-            certainty_equivalent(self.utilities.table, outcomes, equal) - 1
-            for outcomes in 1 + returns.to_numpy().T
-        ]
         facts = {"mean": returns.mean(), "deviation": returns.std(ddof=0)}
-        facts |= {"worst": returns.min(), "best": returns.max(), "losses": (returns < -1e-9).sum()}
-        return pd.DataFrame(facts).assign(sure=sure)
+        facts |= {"worst": returns.min(), "best": returns.max(), "losses": (returns < LOSS).sum()}
+        return pd.DataFrame(facts).assign(sure=self.score(returns, SureSum.name) - 1)
 
     def score(self, returns: pd.DataFrame, criterion: str | None = None) -> pd.Series:
         """Return each column's worst case under a criterion, by default the study's own.
 
         The rows are some of the table's scenarios, and a benchmark is judged on just those.
         """
-        name, rival = criterion or self.criterion, None
-        if name == "benchmark":
-            rival = self._benchmark
+        kind, rival = criterion_named(criterion or self.criterion), None
+        if kind.takes_benchmark:
+            rival = resolve(self.portfolio, self.benchmark)[0]
             if not isinstance(self.benchmark, Lottery) and len(rival.outcomes) > 1:
                 rival = Lottery(rival.outcomes[self.returns.index.get_indexer(returns.index)])
-        aim, equal = Criterion(name, rival), np.full(len(returns), 1 / len(returns))
+        aim, equal = kind(rival), np.full(len(returns), 1 / len(returns))
         values = [aim.value(self.utilities.table, y, equal)[0] for y in 1 + returns.to_numpy().T]
         return pd.Series(values, returns.columns)
 
@@ -183,12 +189,8 @@ class Study:
             table["low"], table["high"] = np.quantile(sampled, [0.05, 0.95], axis=0)
         return table.assign(draws=len(sampled))
 
-    @cached_property
-    def _benchmark(self) -> Lottery:
-        return resolve(self.portfolio, self.benchmark)[0]
-
     def _aim(self, criterion: str) -> dict[str, Any]:
-        benchmark = self.benchmark if criterion == "benchmark" else None
+        benchmark = self.benchmark if criterion_named(criterion).takes_benchmark else None
         return {"criterion": criterion, "benchmark": benchmark}
 
     def _search(self, criterion: str, nodes: int | None, seconds: float | None) -> Result:

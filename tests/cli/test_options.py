@@ -5,7 +5,7 @@ import pytest
 
 import rvm
 from rvm.cli import options
-from rvm.decisions.constraints import weight_bounds
+from rvm.decisions.portfolio_model import weight_bounds
 
 
 def constraints(text):

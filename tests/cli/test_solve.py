@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -96,6 +97,7 @@ def test_warnings_are_plain_lines(run, tmp_path):
         ("--samples 30 --sampling iid --seed -1", "seed"),
         ("--time-limit 0", "above 0"),
         ("--unit log", "invalid choice"),
+        ("--horizon decade", "week, month, quarter, year"),
         ("--kapa 1", "unrecognized"),
     ],
 )
@@ -166,11 +168,68 @@ def test_preferences_give_what_the_package_does(run, me, flags, criterion, bench
     assert answer["value"] == pytest.approx(result.value, abs=1e-4)
 
 
+@pytest.fixture
+def sample(tmp_path):
+    returns = rvm.paper_returns().iloc[:12, [0, 7]]
+    returns.to_csv(tmp_path / "sample.csv")
+    return tmp_path / "sample.csv", "--unit", "fraction"
+
+
 @pytest.mark.filterwarnings("always")
-def test_the_guarantee_is_given_in_her_money(run, me):
-    value = json.loads(run(*me, "--json")[1])["value"]
-    amount = run(*me)[1].split("least ")[-1].split()[0]
-    assert 0 <= 20_000 * value - float(amount.replace(",", "")) < 0.011
+def test_confidence_adds_an_estimate_and_changes_nothing_else(run, me, sample):
+    plain, both = (
+        json.loads(run(*sample, *me, "--json", *flags)[1]) for flags in ([], ["--confidence", 0.8])
+    )
+    estimate = both.pop("confidence_bound")
+    assert both | {"seconds": 0} == plain | {"seconds": 0}
+    with pytest.warns(rvm.DataWarning):
+        utilities = rvm.read_preferences(me[1]).utility_set()
+    portfolio = rvm.Portfolio(rvm.read_returns(sample[0], "fraction"))
+    result = rvm.solve(portfolio, utilities, criterion="certainty-equivalent")
+    assert estimate == rvm.confidence_bound(portfolio, utilities, result, 0.8).value < both["value"]
+
+    code, out, _ = run(*sample, *me, "--confidence", 0.8)
+    *_, bound, stake, first, second = (" ".join(part.split()) for part in out.split("\n\n"))
+    assert code == 0 and f"{estimate:.6f}" in bound and "20,000 for one year" in stake
+    assert f"at least {int(20_000 * estimate):,} " in first and "8 times in 10" in first
+    assert f"at least {int(20_000 * both['value']):,} " in second and "12 years" in second
+    assert "estimate" in first and "proved" not in first and "table alone" in second
+
+
+def test_ctrl_c_during_the_estimate_keeps_the_portfolio(run, sample, monkeypatch):
+    monkeypatch.setattr(cli.solve, "confidence_bound", Mock(side_effect=KeyboardInterrupt))
+    code, out, err = run(*sample, "--confidence", 0.9, "--json")
+    answer = json.loads(out)
+    assert (code, answer["status"], answer["confidence_bound"]) == (130, "optimal", None)
+    assert "Interrupted before" in err
+
+
+def test_a_confidence_that_cannot_be_met_is_refused_before_any_work(run, small, monkeypatch):
+    monkeypatch.setattr(cli.solve, "solve", Mock(side_effect=AssertionError))
+    for level in (90, 1, 0, -0.9, "nan"):
+        code, out, err = run("--confidence", level)
+        assert (code, out) == (1, "") and "confidence" in err and "Read" not in err
+    code, out, err = run(*small, "--confidence", 0.9)
+    assert (code, out) == (1, "") and "has 6" in err
+
+
+@pytest.mark.parametrize(("wealth", "amount"), [(50_000, "50,000"), (None, "10,000")])
+def test_cash_keeps_its_worth(run, tmp_path, wealth, amount):
+    (tmp_path / "cash.csv").write_text("Year,Risky,Cash\n2001,-30%,0%\n2002,4%,0%\n2003,-8%,0%\n")
+    rvm.Preferences(shape="concave", wealth=wealth).save(tmp_path / "me.json")
+    out = run(tmp_path / "cash.csv", "--preferences", tmp_path / "me.json")[1]
+    assert f"at least {amount} for sure" in " ".join(out.split())
+
+
+def test_odd_paths_are_read_or_refused_by_cause(run, small, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    rvm.Preferences(shape="concave").save("~/me.json")
+    assert run("~/small.csv", *small[1:], "--preferences", "~/me.json")[0] == 0
+    os.symlink("loop", "loop")
+    for arguments in (["loop"], ["--preferences", "loop"]):
+        code, _, err = run(*arguments)
+        assert code == 1 and "symbolic links" in err
 
 
 @pytest.mark.filterwarnings("always")

@@ -25,6 +25,14 @@ def test_outcomes_are_bars_or_else_a_histogram_of_them_all():
     assert sum(bar.get_height() for bar in drawn(figures.outcomes, long).containers[0]) == 300
 
 
+def test_unseen_outcomes_are_drawn_beside_the_others():
+    short, long = (table(range(n)).assign(unseen=-0.5) for n in (5, 300))
+    ax = drawn(figures.outcomes, short, names={"unseen": "blind"})
+    assert [label.get_text() for label in ax.get_legend().texts][1] == "blind"
+    assert ax.lines[0].get_ydata().tolist() == [-0.5] * 5
+    assert drawn(figures.outcomes, long).patches[-2].get_data().values[0] == 300
+
+
 def test_wealth_compounds_and_ruin_is_for_good():
     earned = pd.DataFrame({"robust": [0.5, -0.2, 0.1], "equal weights": [-1.5, -2.0, 0.3]})
     ax = drawn(figures.growth, earned, wealth=100)

@@ -60,6 +60,8 @@ def test_a_short_table_is_walked_only_on_request():
     short = rvm.Portfolio(RETURNS.iloc[:5])
     assert Study(short, ONE).walk is None
     assert len(Study(short, ONE, window=4).walk.returns) == 1
+    with pytest.raises(rvm.InputError, match="at least"):
+        _ = Study(short, ONE).estimate
     with pytest.raises(rvm.InputError, match="too short"):
         Study(short, ONE).leads()
 
@@ -72,6 +74,7 @@ def test_a_short_table_is_walked_only_on_request():
         ({"refits": 0}, "refits"),
         ({"benchmark": "Silver"}, "not an asset"),
         ({"criterion": "regret"}, "criterion"),
+        ({"confidence": 90}, "confidence"),
     ],
 )
 def test_bad_settings_are_refused_before_any_search(options, cause):

@@ -260,7 +260,7 @@ class _Programs:
             steps = region.less(region.rows @ best).with_cut(-self.gains, 0.0)
             steps = steps.between(region.lower - best, region.upper - best)
             step, gain = self._milp(steps.between(*steps.implied_bounds()))
-            bound = self.gains @ best + max(gain, 0.0)
+            bound = float(self.gains @ best) + max(gain, 0.0)
             best = best if step is None else best + step
         return best, self.size * float(np.fmax(self.gains @ relaxed - bound, 0.0))
 

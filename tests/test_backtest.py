@@ -111,7 +111,7 @@ def test_refusals():
 
 
 DAYS = pd.date_range("2021-09-30", periods=7, freq="QE")
-SPELLINGS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%Y%m%d", "%Y%m", "%b-%y", "%b %Y"]
+SPELLINGS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%Y%m%d", "%Y%m", "%b-%y", "%B %Y"]
 SPELLINGS += ["%b %d, %Y", "%d-%b-%Y", "%Y-%m-%dT%H:%M:%SZ", "%YM%m", "%Y年%m月", " %Y-%m "]
 PERIODS = [
     *(DAYS.strftime(spelling) for spelling in SPELLINGS),

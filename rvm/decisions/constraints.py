@@ -12,7 +12,6 @@ import pulp
 from rvm.checks import Array, number, positive, whole
 from rvm.decisions.conflicts import ROUNDING, best_weights, position_reasons, written_sum
 from rvm.decisions.portfolio_model import Constraint, PortfolioModel
-from rvm.decisions.portfolio_model import weight_bounds as weight_bounds
 from rvm.decisions.problem import by_label, check_labels
 from rvm.errors import DataWarning, InputError
 

@@ -54,13 +54,8 @@ class Criterion(ABC):
     in_money: ClassVar[bool]
     takes_benchmark: ClassVar[bool] = False
 
-    def __new__(cls, *given: Any, **_: Any) -> Any:  # OLD
-        if cls is Criterion:  # OLD
-            cls = CRITERIA[given[0] if given else "utility"]  # OLD
-        return super().__new__(cls)  # OLD
-
-    def __init__(self, benchmark: Any = None, old: Lottery | None = None):
-        self.benchmark: Lottery | None = old if isinstance(benchmark, str) else benchmark
+    def __init__(self, benchmark: Lottery | None = None):
+        self.benchmark = benchmark
 
     @abstractmethod
     def hurdle(self, level: float) -> tuple[Lottery | None, float]:
@@ -257,9 +252,6 @@ def sure_sum(table: Table, outcomes: Array, probabilities: Array, highest: bool 
         sure = _first_root(reluctance, first, worst, table.width)
         sure = worst if worst - sure < 1e-7 * table.width else sure  # by `INDIFFERENT` alone
     return float(table.snap(np.array(sure)))
-
-
-certainty_equivalent = sure_sum  # OLD
 
 
 def _first_root(

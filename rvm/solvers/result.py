@@ -91,7 +91,7 @@ class Result:
             for rows in (list(facts.items()), chosen)
         ]
         criterion = criterion_named(self.criterion)(self.benchmark)
-        verdict = criterion.verdict(self.value).format(benchmark="the benchmark")
+        verdict = criterion.verdict(self.value).replace("{benchmark}", "the benchmark")
         meaning = f"{criterion.meaning} {verdict}"
         return "\n\n".join([f"{self.message}\n{fill(meaning, 80)}", *blocks]).rstrip()
 

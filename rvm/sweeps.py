@@ -15,6 +15,8 @@ import pandas as pd
 
 from rvm.checks import whole
 from rvm.errors import InputError
+from rvm.preferences.criteria import CRITERIA
+from rvm.preferences.shapes import SHAPES
 from rvm.progress import progress_bar
 from rvm.solvers.result import Result
 
@@ -67,6 +69,7 @@ def sweep(
         ([nan, 0.5769], 'EmptySetError')
     """
     steps = _combinations(function, axes)
+    function = partial(_with_cases, dict(CRITERIA), dict(SHAPES), function)
     backend, configured = joblib.parallel.get_active_backend()
     jobs = (configured or -1) if workers is None else whole(workers, "workers")
     if jobs == 1 or getattr(_thread, "in_step", False):
@@ -114,6 +117,13 @@ def _combinations(function: Step, axes: Mapping[str, Any]) -> list[Row]:
     except TypeError as error:
         raise InputError(f"The axes must be the function's arguments: {error}.") from None
     return [dict(zip(values, step, strict=True)) for step in itertools.product(*values.values())]
+
+
+def _with_cases(criteria: Row, shapes: Row, function: Step, /, **step: Any) -> Any:
+    """Run a step with the caller's criteria and shapes, which a worker may not have."""
+    CRITERIA.update(criteria)
+    SHAPES.update(shapes)
+    return function(**step)
 
 
 def _attempt(function: Step, step: Row) -> tuple[Row, Raised]:

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import rvm
+from rvm.preferences.criteria import CRITERIA, ExpectedUtility
+from rvm.preferences.shapes import SHAPES, Shape
 from rvm.sweeps import sweep
 
 AXES = {"n": [1, 40], "seed": range(3)}
@@ -46,6 +48,20 @@ def test_the_table_does_not_depend_on_the_workers(step):
     pd.testing.assert_frame_equal(run(step, workers=2), run(step, workers=1), check_exact=True)
     processes = sweep(lambda seed: {"process": os.getpid()}, seed=range(3), workers=2)["process"]
     assert os.getpid() not in set(processes)
+
+
+def test_workers_know_the_criteria_and_shapes_that_the_caller_has_added(monkeypatch):
+    class Mine(ExpectedUtility):
+        name = "mine"
+
+    def solve(shape):
+        utilities = rvm.UtilitySet.band(rvm.cara(0), 0.5, 2, shape=shape)
+        return rvm.solve(rvm.Portfolio([[0.0]]), utilities, criterion="mine")
+
+    monkeypatch.setitem(CRITERIA, "mine", Mine)
+    monkeypatch.setitem(SHAPES, "convex", Shape("convex", ("seeking",), "you like risk"))
+    table = sweep(solve, shape=["convex", "concave"], workers=2)
+    assert table["value"].tolist() == pytest.approx([0.25, 0.5])
 
 
 def test_the_multiprocessing_backend_takes_a_closure_too(step):

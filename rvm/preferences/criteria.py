@@ -213,6 +213,11 @@ def criterion_named(name: Any) -> type[Criterion]:
     if not (isinstance(kind, type) and issubclass(kind, Criterion)):
         raise InputError(f"The criterion {name!r} is {kind!r}. Make it a subclass of Criterion.")
     missing = [part for part in Criterion.__annotations__ if not hasattr(kind, part)]
+    parent = next(base for base in kind.__mro__ if "hurdle" in vars(base)).__base__
+    for shortcut in ("score", "ceiling"):  # One that was written for another hurdle is wrong here.
+        method = getattr(kind, shortcut)
+        if method is getattr(parent, shortcut, None) and method is not getattr(Criterion, shortcut):
+            missing.append(f"its own {shortcut}")
     if missing or isabstract(kind) or kind.name != name:
         parts = ", ".join([*missing, *sorted(kind.__abstractmethods__)]) or f"name = {name!r}"
         raise InputError(f"The criterion {name!r} is only half defined. Give its class {parts}.")

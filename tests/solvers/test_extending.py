@@ -38,6 +38,10 @@ class FallingMargin(Wordy):
         return None, -level
 
 
+class Borrowed(ExpectedUtility):
+    name, hurdle = "new", Toss.hurdle
+
+
 class Wordless(Criterion):
     name, hurdle, levels = "new", Toss.hurdle, Toss.levels
 
@@ -49,6 +53,7 @@ class Wordless(Criterion):
         (ExpectedUtility, "half defined.*name = 'new'"),
         (Wordy, "half defined.*hurdle"),
         (Wordless, "half defined.*title, meaning, purpose, in_money"),
+        (Borrowed, "half defined.*its own score, its own ceiling"),
         (FallingRival, "falls as the level rises"),
         (FallingMargin, "falls as the level rises"),
     ],

@@ -13,7 +13,8 @@ RARE = 8  # A suspect move is this many times the asset's median move, in logari
 
 def price_jumps(prices: pd.DataFrame) -> Iterator[str]:
     """Name the prices that leap and come back at once, or change by a whole factor and stay."""
-    slips, splits = [], []
+    slips: list[str] = []
+    splits: list[str] = []
     for name, column in prices.items():
         known = column.dropna()
         moves = np.diff(np.log(known.to_numpy()))
@@ -29,7 +30,8 @@ def price_jumps(prices: pd.DataFrame) -> Iterator[str]:
         factor = np.exp(size.clip(max=10))
         whole = (np.abs(np.log(factor / factor.round())) < noise) | (factor > 5)
         for row in np.flatnonzero(undone | (rare & whole & ~np.roll(undone, 1))):
-            before, after, date = *known.iloc[row : row + 2], known.index[[row + 1]].astype(str)[0]
+            pair = known.iloc[row : row + 2]
+            before, after, date = *pair, pair.index.astype(str)[1]
             found = slips if undone[row] else splits
             found.append(f"{name} on {date} (from {before:g} to {after:g})")
     if slips:

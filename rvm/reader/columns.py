@@ -120,9 +120,10 @@ def _check_shape(
     table: Block, lines: Sequence[int], columns: list[Column], wanted: list[str]
 ) -> None:
     """Refuse numbers with no name above them, and periods that run across."""
-    for column in columns:
-        # In a text, the last column may be the spill of an unquoted comma.
-        harmless = wanted and (table.separator is None or column is not columns[-1])
+    last = max((n for n, column in enumerate(columns) if column.name), default=0)
+    for n, column in enumerate(columns):
+        # In a text, what lies beyond the last name may be the spill of an unquoted comma.
+        harmless = wanted and (table.separator is None or n < last)
         if not column.name and column.has_numbers and not harmless:
             line, cell = next(p for p in zip(lines, column.cells, strict=True) if is_number(p[1]))
             raise DataError(

@@ -15,9 +15,7 @@ from rvm.reader.tables import ASSET_WORDS, Block
 PRICES = ["adjclose", "adjustedclose", "adjusted", "close", "closing", "closelast", "last", "price"]
 FIELDS = {*PRICES, "open", "high", "low", "volume", "vol", "change", "dividends", "stocksplits"}
 FIELDS |= {"prevclose", "adjopen", "adjhigh", "adjlow", "adjvolume"}
-UNIT_CELL = re.compile(
-    r"[(\[].*[)\]]|(in )?(%|percent|per cent|[$€£]|usd|eur|gbp)|units?|(total )?returns?|-", re.I
-)
+UNIT_CELL = re.compile(r"[(\[].*[)\]]|(in )?(%|percent|per cent)|units?|(total )?returns?|-", re.I)
 CURRENCY_WORDS = re.compile("currency|ccy|crncy", re.IGNORECASE)
 PERCENT_NAME = re.compile(r"(^|[(\[]|in |\D |[a-z](?=%)|_)(%|percent|per cent|pct)[)\]]?$", re.I)
 _FIELD = r"(adj(?:usted)?[ ._]?close|adjusted|close|open|high|low|volume)"
@@ -38,9 +36,8 @@ class Column:
         headers = [self.name, *self.heading]
         if named(LOG_RETURN, headers):
             return "log"
-        if CURRENCY.search(
-            " ".join(c for c in self.cells if c.strip("-.0123456789") and is_number(c))
-        ):
+        signed = (cell for cell in self.cells if cell.strip("-0123456789.,%"))
+        if any(CURRENCY.search(cell) and is_number(cell) for cell in signed):
             return "price"
         if named(PERCENT_NAME, headers):
             return "percent"

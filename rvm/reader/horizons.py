@@ -105,7 +105,9 @@ def warn_of_steps(labels: pd.Index, notes: Notes) -> None:
             )
 
 
-def part_periods(dates: pd.DatetimeIndex, horizon: str) -> tuple[np.ndarray, np.ndarray]:
+def part_periods(
+    dates: pd.DatetimeIndex, horizon: str, notes: Notes
+) -> tuple[np.ndarray, np.ndarray]:
     """Mark the rows that start after their calendar period does, and those that end before it.
 
     Such a row has no neighbour on that side, though one was due within the same period.
@@ -115,8 +117,9 @@ def part_periods(dates: pd.DatetimeIndex, horizon: str) -> tuple[np.ndarray, np.
     periods = dates.to_period(code)
     if usual > 1.2 * (periods[0].end_time - periods[0].start_time).days + 1:
         raise DataError(f"The rows are more than a {horizon} apart. Use a longer --horizon.")
-    days = 1 if horizon == "week" else 2  # A month's first or last weekday may be a holiday.
-    daily = pd.offsets.Day(days) if (dates.day_of_week > 4).any() else pd.offsets.BDay(days)
+    day = pd.offsets.Day() if (dates.day_of_week > 4).any() else pd.offsets.BDay()
+    # A month's first or last weekday may be a holiday.
+    daily = 2 * day if horizon != "week" and isinstance(day, pd.offsets.BDay) else day
     step = daily if usual < 5 else pd.DateOffset(days=usual)
     if usual > 26:
         step = pd.DateOffset(months=round(usual / MONTH_DAYS))
@@ -124,4 +127,9 @@ def part_periods(dates: pd.DatetimeIndex, horizon: str) -> tuple[np.ndarray, np.
     early = np.append(long, True) & ((dates + step).to_period(code) == periods)
     if short[-1:].any():  # Vendors end a table of months with the latest day.
         early[-1] = (dates[-1] + daily).to_period(code) == periods[-1]
+    if usual < 5 and not early[-1] and (dates[-1] + day).to_period(code) == periods[-1]:
+        notes.warnings.append(
+            f"The rows end on {dates[-1]:%Y-%m-%d}, a weekday before the {horizon} does. "
+            f"That day was taken for a holiday, and the {horizon} as whole."
+        )
     return late, early

@@ -46,7 +46,7 @@ def _labels(values: pd.DataFrame) -> Suspects:
             if part == "year" or whole[name].nunique() > 1:
                 raise DataError(f"{name} is part of the date. {CHOOSE}")
             if whole[name].iloc[0] != 1:  # Cash stays at 1, as the first of each month does.
-                yield [name], "part of the date"
+                yield [str(name)], "part of the date"
     if min(values.shape) > 1:
         first = (whole.columns == values.columns[0]) & isinstance(values.index, pd.RangeIndex)
         small = (whole.max() < 100) & (whole.nunique() > 1)

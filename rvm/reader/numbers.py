@@ -29,7 +29,7 @@ SPELLINGS = {  # of currencies, besides their codes
     "INR": r"₹|Rs\.?",
 }
 CURRENCY = re.compile(
-    "(?<![A-Za-z])(?:"
+    r"(?![\d.,-])(?<![A-Za-z])(?:"
     + "".join(f"(?P<{code}>(?i:{code})|{signs})|" for code, signs in SPELLINGS.items())
     + r"[A-Z]{1,2}\$|[₠-₿฿]|kr\.?|zł|Kč|SEK|NOK|DKK|PLN|CZK|HUF|TRY|RUB|ILS|ZAR|MXN|NZD|SGD|KRW|TWD"
     + ")(?![A-Za-z])"

@@ -16,6 +16,7 @@ def make_scenarios(
     values: pd.DataFrame, prices: bool, missing: str, horizon: int | str, notes: Notes
 ) -> pd.DataFrame:
     """Return the returns over each horizon, from prices or else from returns as fractions."""
+    values = _matched_by_period(values, notes)
     if prices or missing == "drop-rows":
         values = _without_closed_days(values, prices, notes)
     else:  # A horizon needs only the prices at its ends, but every return within it.
@@ -32,6 +33,20 @@ def make_scenarios(
         )
     limits.check_limit(len(returns), limits.SCENARIOS, "scenarios", "Use a --horizon.")
     return _without_gaps(returns, missing, notes)
+
+
+def _matched_by_period(values: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Join the rows of markets that report once a month, or once a week, on different days."""
+    if not isinstance(values.index, pd.DatetimeIndex):
+        return values
+    for horizon in ("month", "week"):
+        periods = values.index.to_period(HORIZONS[horizon])
+        days, rows = values.index.to_series().groupby(periods), values.groupby(periods)
+        close = (days.max() - days.min()).max().days <= HOLIDAY
+        if periods.has_duplicates and close and rows.count().max(axis=None) == 1:
+            notes.facts.append(f"The assets' dates differ, and were matched by {horizon}.")
+            return rows.last().set_axis(pd.DatetimeIndex(days.max()))
+    return values
 
 
 def _days_across(gaps: pd.Series) -> pd.Series:
@@ -106,7 +121,7 @@ def _by_calendar(values: pd.DataFrame, prices: bool, horizon: str, notes: Notes)
     if (dates := as_dates(values.index)) is None:
         raise DataError(f"A horizon of a {horizon} needs dated rows. Give --horizon a number.")
     periods = dates.to_period(HORIZONS[horizon])
-    late, early = part_periods(dates, horizon)
+    late, early = part_periods(dates, horizon, notes)
     if prices:  # Markets close on different days, so each asset has its own last price.
         last_day = dates.to_series().groupby(periods).transform("max")
         recent = (last_day - dates).dt.days.to_numpy() <= HOLIDAY

@@ -98,6 +98,22 @@ def test_only_whole_months_count(read, first, last, months):
     assert read(text, "fraction", horizon="month").returns.index.month.tolist() == months
 
 
+def test_a_last_weekday_that_is_absent_is_pointed_out(read):
+    text = pd.DataFrame({"A": 0.01}, pd.bdate_range("2024-03-01", "2024-04-29")).to_csv()
+    assert "end on 2024-04-29" in read(text, "fraction", horizon="month").warnings[0]
+
+
+@pytest.mark.parametrize("horizon", [1, "month"])
+@pytest.mark.parametrize(
+    ("unit", "expected"), [("price", [1, 0.5]), ("percent", [0.02, 0.04, 0.06])]
+)
+def test_monthly_rows_of_markets_that_close_on_different_days(read, horizon, unit, expected):
+    text = "Date,A,B\n2024-02-29,2,2\n2024-03-28,4,\n2024-03-31,,4\n2024-04-30,6,6\n"
+    reading = read(text, unit, horizon=horizon)
+    np.testing.assert_allclose(reading.returns.T, [expected, expected])
+    assert not reading.warnings
+
+
 def test_a_year_that_lacks_a_month_is_a_gap(read):
     months = pd.DataFrame({"A": 1.0}, pd.period_range("2019-07", "2022-12", freq="M"))
     text = months.drop(pd.Period("2021-05")).to_csv()

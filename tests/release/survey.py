@@ -29,11 +29,15 @@ CALLABLE = "<callable>"  # Such a default is known by what it does, not by its n
 
 
 def signature(function):
-    """Each parameter as "name KIND default", in order. A private one is no part of the offer."""
+    """Each parameter as "name KIND default", in order.
+
+    A private one is no part of the offer, and nor is one that takes an object of the package's own
+    by default, such as the engine's criterion.
+    """
     return [
         f"{each.name} {each.kind.name} {default(each)}"
         for each in inspect.signature(function).parameters.values()
-        if each.name[0] != "_"
+        if each.name[0] != "_" and not type(each.default).__module__.startswith("rvm.")
     ]
 
 

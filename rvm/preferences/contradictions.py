@@ -10,20 +10,15 @@ where M_i is the most by which any u can miss answer i. `AnswerRows` makes u a f
 """
 
 import math
-import re
-import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
-import pulp
 from scipy import sparse
 
-from rvm.cbc import cbc
-from rvm.checks import number, whole
-from rvm.errors import InputError, SolverError
+from rvm import lp
+from rvm.checks import Array, number, whole
+from rvm.errors import InputError
 from rvm.preferences.answer_rows import AnswerRows, Flags
 from rvm.preferences.conditions import Condition
 from rvm.preferences.utility_set import UtilitySet
@@ -31,6 +26,10 @@ from rvm.preferences.utility_set import UtilitySet
 MOST_NODES = 500
 WORK = 10_000_000  # the most nodes × answers × cells, since each node of a large model is slow
 TIE_BLOCK = 16  # how many answers one solve ranks, by weights that double
+LEAST_M = 1e-4  # A larger M_i is valid too, and a faint one would cost the proof.
+TIE_NODES = 10  # times the node limit, since a proved count should also fix the choice
+OPTIONS = {"mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-7}  # a tenth of the least margin
+OPTIONS |= {"mip_allow_restart": False, "mip_heuristic_run_rins": False}  # They do not pay here.
 
 
 @dataclass(frozen=True)
@@ -64,14 +63,14 @@ def fewest_to_set_aside(
     explained away as a tie. The set's own shape and conditions always hold, with no margin.
 
     Among equally small choices, later answers win: the last answer is kept if any such choice
-    keeps it, then the one before it, and so on, for as long as each step ends within the node
+    keeps it, then the one before it, and so on, while each step ends within ten times the node
     limit. The answers that are kept always leave a member, whether or not the count is proved.
 
     Args:
         utilities: The set before the answers.
         answers: Conditions made by ``prefers``, ``expected_utility`` or ``certainty_equivalent``.
         margin: In utility, which runs from 0 to 1.
-        node_limit: For each run of CBC. The default is 500, and less for many answers with many
+        node_limit: For proving the count. The default is 500, and less for many answers with many
             outcomes. The clock plays no part, so every run agrees.
 
     Example:
@@ -113,76 +112,55 @@ def fewest_to_set_aside(
 
 
 class _Milp:
-    """The MILP of this module, as a PuLP model."""
+    """The MILP of this module in HiGHS. Its variables are r, and then those of the member."""
 
     def __init__(self, rows: AnswerRows, margin: float, node_limit: int) -> None:
-        self.model = model = pulp.LpProblem("contradictions", pulp.LpMinimize)
-        self.node_limit = node_limit
-        self.aside = r = [model.add_variable(f"r{i}", cat="Binary") for i in range(rows.count)]
-        member = [model.add_variable(f"v{j}", 0, 1) for j in range(rows.answers.shape[1])]
-
-        matrix, lower, upper = rows.membership
-        for row, low, high in zip(_expressions(matrix, member), lower, upper, strict=True):
-            model += row == high if low == high else row <= high
-
-        big_m = rows.most() + margin - rows.limits
-        answers = _expressions(rows.answers, member)
-        for row, limit, most, owner in zip(answers, rows.limits, big_m, rows.owners, strict=True):
-            if most > 0:
-                model += row + margin <= limit + most * r[owner]
-
-        # These rows follow from the others, but CBC would need thousands of nodes to learn them.
-        for first, second in rows.opposed_pairs(margin):
-            model += r[first] + r[second] >= 1
+        self.count, one_answer = rows.count, sparse.eye_array(rows.count, format="csr")
+        members, lower, upper = rows.membership
+        worst_miss = rows.most() + margin - rows.limits
+        big_m = np.where(worst_miss > 0, np.maximum(worst_miss, LEAST_M), 0.0)
+        releases = sparse.diags_array(big_m) @ one_answer[rows.owners]
+        # r_i + r_k ≥ 1 follows from the other rows, but would take thousands of nodes to learn.
+        first, second = rows.opposed_pairs(margin).T
+        pairs = one_answer[first] + one_answer[second]
+        matrix = sparse.block_array([[None, members], [-releases, rows.answers], [-pairs, None]])
+        limits = np.append(rows.limits - margin, np.full(len(first), -1.0))
+        sides = np.append(lower, limits - np.inf), np.append(upper, limits)
+        size = matrix.shape[1]
+        variables = np.zeros(size), np.ones(size), np.arange(size) < rows.count
+        self.highs = lp.quiet_highs(matrix.tocsr(), *sides, *variables)
+        self.trusted = not lp.distrust(matrix, *variables)
+        self.node_limit = max(node_limit, 1)  # The root counts as a node.
+        for option, value in OPTIONS.items():
+            self.highs.setOptionValue(option, value)
 
     def fewest(self) -> tuple[Flags | None, int]:
-        """Return the best choice that CBC finds, if any, and a lower bound on its size."""
-        aside, bound = self._minimise(pulp.lpSum(self.aside))
-        return aside, math.ceil(bound - 1e-3)
+        """Return the best choice that HiGHS finds, if any, and a lower bound on its size."""
+        return self._minimise(np.ones(self.count), self.node_limit)
 
     def favour_later(self, aside: Flags) -> Flags:
         """Return the choice of the same size that keeps the latest answers."""
-        self.model += pulp.lpSum(self.aside) <= int(aside.sum())
-        settled = len(aside)  # The answers from here on are fixed.
+        self.highs.addRow(0, aside.sum(), self.count, np.arange(self.count), np.ones(self.count))
+        settled = self.count  # The answers from here on are fixed.
         while aside[:settled].any():
-            latest = np.flatnonzero(aside[:settled])[-1]
-            block = range(max(latest + 1 - TIE_BLOCK, 0), latest + 1)
-            for index in range(block.stop, len(aside)):
-                self.aside[index].bounds(int(aside[index]), int(aside[index]))
-            # Each answer outweighs all those before it.
-            weights = 2 ** np.arange(len(block))
-            found, bound = self._minimise(pulp.lpDot(weights.tolist(), self.aside[block.start :]))
-            if found is None or weights @ found[block] > bound:
+            end = np.flatnonzero(aside[:settled])[-1] + 1
+            for index in range(end, self.count):
+                self.highs.changeColBounds(index, int(aside[index]), int(aside[index]))
+            settled, weights = max(end - TIE_BLOCK, 0), np.zeros(self.count)
+            weights[settled:end] = 2 ** np.arange(end - settled)  # Each outweighs all before it.
+            found, bound = self._minimise(weights, TIE_NODES * self.node_limit)
+            if found is None or weights @ found > bound:
                 break
-            aside, settled = found, block.start
+            aside = found
         return aside
 
-    def _minimise(self, objective: pulp.LpAffineExpression) -> tuple[Flags | None, float]:
-        """Run CBC. Return its best r, if it has one, and a lower bound on the objective."""
-        self.model.setObjective(objective)
-        with tempfile.TemporaryDirectory() as folder:
-            log = Path(folder, "cbc.log")
-            solver = cbc(maxNodes=self.node_limit, cuts=False, logPath=str(log))
-            solver.tmpDir = folder
-            try:
-                self.model.solve(solver)
-            except pulp.PulpSolverError as error:
-                raise SolverError(f"CBC failed to compare the answers: {error}") from None
-            printed = re.search(r"Lower bound:\s+(\d+\.\d+)", log.read_text(errors="replace"))
-        # At the node limit PuLP's `status` still says optimal. Only `sol_status` tells.
-        status, bound = self.model.sol_status, float(printed[1]) if printed else 0.0
-        if status not in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible):
-            return None, bound
-        aside = np.array([(r.varValue or 0) > 0.5 for r in self.aside])
-        return aside, round(objective.value()) if status == pulp.LpSolutionOptimal else bound
-
-
-def _expressions(
-    matrix: sparse.csr_array, variables: list[pulp.LpVariable]
-) -> list[pulp.LpAffineExpression]:
-    """Return each row of a sparse matrix times the variables."""
-    terms = [(variables[j], a) for j, a in zip(matrix.indices, matrix.data.tolist(), strict=True)]
-    return [pulp.LpAffineExpression(terms[start:end]) for start, end in pairwise(matrix.indptr)]
+    def _minimise(self, weights: Array, nodes: int) -> tuple[Flags | None, int]:
+        """Return the best r that is found for whole weights, and a lower bound on weights · r."""
+        self.highs.setOptionValue("mip_max_nodes", min(nodes, 2**31 - 1))
+        lp.maximise(self.highs, -weights)
+        solution, bound = self.highs.getSolution(), self.highs.getInfo().mip_dual_bound
+        aside = np.array(solution.col_value[: self.count]) > 0.5 if solution.value_valid else None
+        return aside, math.ceil(bound - 1e-3) if self.trusted and math.isfinite(bound) else 0
 
 
 def _reweighted(rows: AnswerRows, margin: float) -> Flags:

@@ -1,3 +1,6 @@
+import subprocess
+import tempfile
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -5,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 import rvm
-from rvm import Lottery, prefers
+from rvm import Lottery, lp, prefers
 from rvm.datasets import mixed_gambles
 from rvm.preferences import contradictions
 from rvm.preferences.contradictions import Mended, fewest_to_set_aside
@@ -42,6 +45,7 @@ def random_pairs(rng, count):
     return pairs
 
 
+@cache
 def answers_of(person):
     rows = mixed_gambles().query(f"person == {person}")
     return [
@@ -50,6 +54,7 @@ def answers_of(person):
     ]
 
 
+@cache
 def in_dollars(shape="any"):
     return rvm.UtilitySet.band(rvm.cara(0, (-20, 40)), 0.1, 10, shape=shape, status_quo=0)
 
@@ -82,13 +87,28 @@ def test_enumeration_finds_the_same_count_and_breaks_ties_alike(shape, seed, mon
     assert utilities.with_conditions(*without(answers, mended)).slater()
 
 
-@pytest.mark.parametrize(
-    ("person", "count"),
-    list(enumerate([4, 8, 9, 17, 20, 22, 14, 7, 25, 1, 3, 14, 22, 26, 31, 15], 1)),
-)
-def test_the_counts_of_real_people_are_proved(person, count):
+# From CBC: how many answers each person loses, and the sum of their numbers.
+COUNTS = [4, 8, 9, 17, 20, 22, 14, 7, 25, 1, 3, 14, 22, 26, 31, 15]
+SUMS = [139, 669, 1167, 1014, 1504, 2648, 1589, 947, 4060, 214, 161, 1802, 2254, 2744, 4337, 1556]
+
+
+@pytest.mark.parametrize("person", range(1, 17))
+def test_real_people_lose_the_answers_that_another_solver_chose(person):
     mended = fewest_to_set_aside(in_dollars(), answers_of(person))
-    assert (len(mended.set_aside), mended.proved) == (count, True)
+    assert mended.proved
+    assert (mended.at_least, sum(mended.set_aside)) == (COUNTS[person - 1], SUMS[person - 1])
+
+
+def test_no_program_and_no_temporary_folder_is_needed(monkeypatch, tmp_path):
+    monkeypatch.delattr(subprocess, "Popen")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "no such folder"))
+    assert fewest_to_set_aside(WIDE, [prefers(1, LARGE), prefers(SMALL, 1)]) == Mended((1,), 1)
+
+
+def test_a_count_is_proved_only_if_the_solver_can_be_trusted(monkeypatch):
+    monkeypatch.setattr(lp, "distrust", lambda *_: "it is badly scaled")
+    mended = fewest_to_set_aside(WIDE, [prefers(1, LARGE), prefers(SMALL, 1)])
+    assert (len(mended.set_aside), mended.proved) == (1, False)
 
 
 @pytest.mark.parametrize("shape", ["concave", "s-shaped"])
@@ -110,8 +130,8 @@ def test_a_real_person_with_a_shape_is_left_a_set(shape):
         [rvm.certainty_equivalent(SMALL, 1.02, 1.02), rvm.expected_utility(2, lower=1)],
     ],
 )
-def test_answers_that_can_hold_are_kept_without_calling_cbc(answers, monkeypatch):
-    monkeypatch.delattr(contradictions, "cbc")
+def test_answers_that_can_hold_are_kept_with_no_milp(answers, monkeypatch):
+    monkeypatch.delattr(contradictions, "_Milp")
     assert fewest_to_set_aside(WIDE, answers) == Mended((), 0)
     assert len(WIDE.with_conditions(*answers).conditions) == len(answers)
 
@@ -175,7 +195,7 @@ def test_a_node_limit_gives_a_valid_bound_and_the_same_choice_each_time():
     assert WIDE.with_conditions(*without(answers, quick)).slater()
 
 
-def test_the_lps_alone_mend_the_answers_if_cbc_finds_nothing(monkeypatch):
+def test_the_lps_alone_mend_the_answers_if_the_milp_finds_nothing(monkeypatch):
     monkeypatch.setattr(contradictions._Milp, "fewest", lambda _: (None, 0))
     answers = answers_of(2)
     mended = fewest_to_set_aside(in_dollars(), answers)

@@ -37,6 +37,7 @@ SMALLEST_COEFFICIENT = 1e-6
 
 Indices = NDArray[np.intp]
 Columns = tuple[Indices, Indices, Array]  # where each column starts, row numbers, values
+Sides = tuple[Array, Array]  # lower and upper
 
 _solvers = threading.local()
 
@@ -106,8 +107,7 @@ def quiet_highs(
     matrix = by_column.indptr, by_column.indices, by_column.data
     _pass_model(solver, np.zeros(lower.size), (lower, upper), matrix, (row_lower, row_upper))
     if integer is not None and integer.any():
-        whole = np.flatnonzero(integer).astype(np.int32)
-        solver.changeColsIntegrality(whole.size, whole, np.ones(whole.size, dtype=np.uint8))
+        solver.changeColsIntegrality(lower.size, np.arange(lower.size), integer.astype(np.uint8))
     return solver
 
 
@@ -125,12 +125,7 @@ def maximise(highs: highspy.Highs, objective: Array) -> float:
 
 
 def load(
-    purpose: str,
-    cost: Array,
-    bounds: tuple[Array, Array],
-    matrix: Columns,
-    row_bounds: tuple[Array, Array],
-    method: int = DUAL,
+    purpose: str, cost: Array, bounds: Sides, matrix: Columns, row_bounds: Sides, method: int = DUAL
 ) -> highspy.Highs:
     """Return a solver that is ready to minimise cost · x.
 
@@ -177,15 +172,9 @@ def _new_solver(options: dict[str, Any]) -> highspy.Highs:
     return solver
 
 
-def _pass_model(
-    solver: Any,
-    cost: Array,
-    bounds: tuple[Array, Array],
-    matrix: Columns,
-    row_bounds: tuple[Array, Array],
-) -> None:
+def _pass_model(highs: Any, cost: Array, bounds: Sides, matrix: Columns, row_bounds: Sides) -> None:
     starts, rows, values = matrix
-    solver.passModel(
+    highs.passModel(
         *(len(cost), len(row_bounds[0]), len(values), 1, 1, 0.0),  # by column, minimise, no offset
         *(cost, *bounds, *row_bounds),
         *(starts.astype(np.int32), rows.astype(np.int32), values, np.zeros(len(cost), np.int32)),

@@ -6,7 +6,6 @@ from rvm.checks import Array, choice, whole
 from rvm.decisions.problem import Problem
 from rvm.errors import EmptySetError, InputError
 from rvm.preferences.utility_set import UtilitySet
-from rvm.solvers import search as engine
 from rvm.solvers.milp import method
 from rvm.solvers.monitor import Claim, Monitor
 
@@ -18,7 +17,7 @@ def run(
     utilities: UtilitySet,
     monitor: Monitor,
     start: Array | None = None,
-    search: Callable[..., Claim] | None = engine.run,
+    search: Callable[..., Claim] | None = None,
     *,
     small_samples: int | None = None,
     small_method: str = "global",

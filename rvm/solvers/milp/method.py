@@ -1,9 +1,7 @@
 """Solve a sampled problem as the paper does, by its mixed-integer linear program."""
 
-import tempfile
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,16 +13,12 @@ from rvm.errors import SolverError
 from rvm.lp import distrust, maximise, quiet_highs
 from rvm.preferences.evaluation import score
 from rvm.preferences.utility_set import UtilitySet
-from rvm.solvers import search as engine
-from rvm.solvers.milp.backends import Report, find_solver, run_solver
+from rvm.solvers.milp.backends import find_solver, run_solver
+from rvm.solvers.milp.backends.report import Report
 from rvm.solvers.milp.model import Formulation, formulate
 from rvm.solvers.monitor import Claim, Monitor
 
 PRECISION = 1e-7  # MILP solvers know their objective to about this
-
-
-class _Stopped(Exception):
-    """Time ran out, or Ctrl-C came, before the solver could start."""
 
 
 def run(
@@ -32,7 +26,7 @@ def run(
     utilities: UtilitySet,
     monitor: Monitor,
     start: Array | None = None,
-    search: Callable[..., Claim] | None = engine.run,
+    search: Callable[..., Claim] | None = None,
     *,
     formulation: str = "4.10",
     tighten: bool = True,
@@ -60,6 +54,9 @@ def run(
             the time limit by up to a minute, if it needs that long to hand over a decision.
     """
     solver, substitute = find_solver(solver, monitor)
+    x = problem.feasible_point if start is None else start
+    kept = "merely one that meets the constraints" if start is None else "the start"
+    instead = f"The solver handed over no decision, so this is {kept}."
 
     def value(x: Array) -> float:
         return score(problem.outcomes(x), problem.probabilities, utilities).value
@@ -67,56 +64,47 @@ def run(
     def checkpoint() -> None:
         # Writing the model out takes about as long as building it, and cannot be stopped.
         if monitor.remaining <= max(monitor.seconds - 1, 0):
-            raise _Stopped
+            raise TimeoutError
 
     try:
         milp = formulate(problem, utilities, formulation, tighten, checkpoint=checkpoint)
-    except _Stopped:
-        x, note = _fallback(problem, start)
-        note = f"There was no time to pass the model to the solver. {note}"
+    except TimeoutError:
+        note = f"There was no time to pass the model to the solver. {instead}"
         return Claim(x, 1.0, monitor.stop() or "time_limit", note=note)
 
     # No decision does better than having every outcome at its highest.
     ceiling = score(milp.highs, problem.probabilities, utilities).value
     report = Report(monitor, bound=ceiling)
-    if flaw := _scaling_flaw(problem, utilities):
-        report.doubt(flaw)
     if start is not None:
         milp.start_from(start)
         report.start_value = value(start)
-    share = 0.5 if flaw else 1.0  # The rest of the time is for the search.
-    monitor.time_limit *= share
-    with tempfile.TemporaryDirectory(prefix="rvm-") as folder:
-        run_solver(milp.model, solver, report, Path(folder))
-    status, why = _ending(report, solver.name, bool(report.values or flaw))
-    monitor.time_limit /= share
+    if flaw := _scaling_flaw(problem, utilities):
+        report.doubt(flaw)
+    time_limit = monitor.time_limit
+    monitor.time_limit = time_limit / 2 if flaw else time_limit  # The rest is for the search.
+    run_solver(milp.model, solver, report)
+    status, why = _ending(report, solver.name, can_go_on=bool(report.values or flaw))
+    monitor.time_limit = time_limit
 
     # Score the solver's decision afresh, and keep the start if that is better.
-    found = _decisions(milp, report.values)
-    x, instead = _fallback(problem, start)
-    if found:
+    if found := _decisions(milp, report.values):
         x, instead = max(found + ([] if start is None else [start]), key=value), ""
     best = value(x)
-
     if report.bound < best - 10 * PRECISION:
         report.doubt("this decision beats it")
         report.bound = ceiling
         monitor.history.clear()
+
     if search and (flaw or (report.doubts and status == "optimal")):
         claim = search(problem, utilities, monitor, x)
-        note = "The bound and the nodes are those of the certified search"
+        source = "The bound and the nodes are those of the certified search"
         if (gain := value(claim.x) - best) > monitor.gap:
-            note += f", and so is the decision, which beats the solver's by {gain:.1e}"
-        return replace(claim, note=_sentences(substitute, report.doubts, f"{note}.", claim.note))
-    bound = max(report.bound, best)
-    if status == "optimal" and bound <= best + monitor.gap + PRECISION:
-        bound = min(bound, max(best + report.gap, bound - PRECISION))  # forgives rounding only
-    elif status == "optimal":
-        status, why = "feasible", "The solver stopped within a gap or a tolerance of its own."
-    monitor.record(report.nodes, best, bound)
-    return Claim(
-        x, bound, status, report.nodes, _sentences(substitute, why, instead, report.doubts)
-    )
+            source += f", and so is the decision, which beats the solver's by {gain:.1e}"
+        notes = [substitute, report.doubts, f"{source}.", claim.note]
+    else:
+        claim = _solvers_claim(report, x, best, status, why)
+        notes = [substitute, claim.note, instead, report.doubts]
+    return replace(claim, note=" ".join(filter(None, notes)))
 
 
 def _scaling_flaw(problem: Problem, utilities: UtilitySet) -> str:
@@ -125,16 +113,14 @@ def _scaling_flaw(problem: Problem, utilities: UtilitySet) -> str:
     return distrust(sparse.vstack([problem.rows, outcomes]), *problem.box, problem.integer)
 
 
-def _sentences(*notes: str) -> str:
-    return " ".join(filter(None, notes))
-
-
 def _ending(report: Report, name: str, can_go_on: bool) -> tuple[str, str]:
     """Return the status with any note on it, or raise if the solver failed and left nothing."""
-    if report.status == "feasible" and not report.doubts:
-        return "feasible", "The solver stopped at a limit of its own."
-    if status := report.status or report.monitor.stop(report.nodes):
-        return status, ""
+    if report.status not in (None, "feasible"):
+        return report.status, ""
+    if limit := report.monitor.stop(report.nodes):
+        return limit, ""
+    if report.status:
+        return "feasible", "" if report.doubts else "The solver stopped at a limit of its own."
     failure = f"{name} failed. Its last words were: {' / '.join(report.last_words).rstrip('.')}."
     if can_go_on:
         return "feasible", failure
@@ -142,11 +128,15 @@ def _ending(report: Report, name: str, can_go_on: bool) -> tuple[str, str]:
     raise SolverError(f"{failure} {remedy}, or method='global'.") from report.error
 
 
-def _fallback(problem: Problem, start: Array | None) -> tuple[Array, str]:
-    """Return the decision to give when the solver has none, and a note that says so."""
-    kept = "merely one that meets the constraints" if start is None else "the start"
-    x = problem.feasible_point if start is None else start
-    return x, f"The solver handed over no decision, so this is {kept}."
+def _solvers_claim(report: Report, x: Array, value: float, status: str, why: str) -> Claim:
+    """Pass on the solver's bound. It is optimal only if that closes the gap on the exact value."""
+    bound = max(report.bound, value)
+    if status == "optimal" and bound <= value + report.monitor.gap + PRECISION:
+        bound = min(bound, max(value + report.gap, bound - PRECISION))  # forgives rounding only
+    elif status == "optimal":
+        status, why = "feasible", "The solver stopped within a gap or a tolerance of its own."
+    report.monitor.record(report.nodes, value, bound)
+    return Claim(x, bound, status, report.nodes, why)
 
 
 def _decisions(milp: Formulation, values: dict[str, float]) -> list[Array]:
@@ -171,15 +161,11 @@ def polish(milp: Formulation, values: dict[str, float]) -> Array | None:
     problem = milp.problem
     claimed = {}
     for k, misses in enumerate(milp.misses):
-        reached = [j for j, miss in misses.items() if values.get(miss.name, 0.0) < 0.5]
-        if reached:
+        if reached := [j for j, miss in misses.items() if values.get(miss.name, 0.0) < 0.5]:
             claimed[k] = milp.points[min(reached)] - problem.intercepts[k]
     # CBC lists no zeros, and no solver sees a variable that is in no row.
-    integers = np.clip(
-        [round(values.get(variable.name, 0.0)) for variable in milp.x],
-        np.ceil(problem.lower),
-        np.floor(problem.upper),
-    )
+    rounded = np.round([values.get(variable.name, 0.0) for variable in milp.x])
+    integers = rounded.clip(np.ceil(problem.lower), np.floor(problem.upper))
     unit = np.ptp(milp.utilities.domain)
     slopes, levels = problem.slopes[list(claimed)] / unit, np.array([*claimed.values()]) / unit
     margin = sparse.csr_array(-np.ones((len(claimed), 1)))

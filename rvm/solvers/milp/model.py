@@ -163,15 +163,11 @@ def formulate(
 
 def _add_decisions(model: pulp.LpProblem, problem: Problem) -> list[pulp.LpVariable]:
     """Add x ∈ X to the model, and return x."""
-    x = [
-        model.add_variable(
-            f"x_{i}",
-            float(low) if np.isfinite(low) else None,
-            float(high) if np.isfinite(high) else None,
-            pulp.LpInteger if problem.integer[i] else pulp.LpContinuous,
-        )
-        for i, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True))
-    ]
+    x = []
+    for i, sides in enumerate(zip(problem.lower, problem.upper, strict=True)):
+        low, high = (float(side) if np.isfinite(side) else None for side in sides)
+        category = pulp.LpInteger if problem.integer[i] else pulp.LpContinuous
+        x.append(model.add_variable(f"x_{i}", low, high, category))
     rows = problem.rows
     for i, (low, high) in enumerate(zip(problem.row_lower, problem.row_upper, strict=True)):
         entries = slice(rows.indptr[i], rows.indptr[i + 1])

@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pulp
 import pytest
 
 import rvm
-from rvm.solvers.milp import backends
+from rvm.cbc import cbc
 from rvm.solvers.milp.backends import process
 from rvm.solvers.monitor import Monitor
 
@@ -132,15 +133,21 @@ def test_a_solver_that_crashes_is_an_error_with_its_last_words(tmp_path):
         rvm.solve(SMALL, UTILITIES.sample(20), "milp", solver=pulp.HiGHS(speed=11))
 
 
-def test_a_missing_solver_is_an_error(monkeypatch, tmp_path):
+def test_a_missing_solver_is_an_error(tmp_path):
     sampled, nowhere = UTILITIES.sample(20), str(tmp_path / "nothing")
     with pytest.raises(rvm.SolverError, match="GLPK_CMD is not available"):
         rvm.solve(SMALL, sampled, "milp", solver=pulp.GLPK_CMD(path=nowhere))
     with pytest.raises(rvm.InputError, match="'cbc', 'highs' or a PuLP solver"):
         rvm.solve(SMALL, sampled, "milp", solver="gurobi")
-    monkeypatch.setattr(pulp.PULP_CBC_CMD, "pulp_cbc_path", nowhere)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    assert "HiGHS was used" in rvm.solve(SMALL, sampled, "milp").message
+
+
+def test_with_no_cbc_the_default_is_highs_and_says_so(monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda _: None)
+    with pytest.raises(rvm.SolverError, match="CBC cannot run"):
+        cbc()
+    result = rvm.solve(SMALL, UTILITIES.sample(20), "milp")
+    assert result.status == "optimal"
+    assert "HiGHS was used, since there is no CBC" in result.message
 
 
 class Foreign(pulp.LpSolver):
@@ -152,7 +159,7 @@ class Foreign(pulp.LpSolver):
         return True
 
     def actualSolve(self, lp):
-        return backends.cbc(timeLimit=self.timeLimit, **self.optionsDict).actualSolve(lp)
+        return pulp.HiGHS(msg=False, gapRel=self.optionsDict["gapRel"]).actualSolve(lp)
 
 
 def test_any_pulp_solver_will_do_and_is_left_as_it_was():

@@ -87,6 +87,13 @@ def test_every_solver_and_formulation_agrees_with_enumeration(make, seed):
         check(rvm.solve(problem, sampled, "milp", gap=GAP, **options), problem, optimum)
 
 
+@pytest.fixture(scope="module")
+def four_assets():
+    returns = pd.DataFrame(np.random.default_rng(5).normal(0.05, 0.3, (6, 4)), columns=[*"ABCD"])
+    sampled = rvm.paper_utility_set().sample(16)
+    return returns, sampled, rvm.solve(rvm.Portfolio(returns), sampled).value
+
+
 @pytest.mark.parametrize(
     "constraints",
     [
@@ -100,11 +107,11 @@ def test_every_solver_and_formulation_agrees_with_enumeration(make, seed):
     ],
     ids=lambda constraints: "+".join(type(c).__name__ for c in constraints),
 )
-def test_global_cbc_and_highs_agree_under_investor_constraints(constraints):
-    returns = pd.DataFrame(np.random.default_rng(5).normal(0.05, 0.3, (6, 4)), columns=[*"ABCD"])
-    problem, sampled = rvm.Portfolio(returns, constraints), rvm.paper_utility_set().sample(16)
+def test_global_cbc_and_highs_agree_under_investor_constraints(constraints, four_assets):
+    returns, sampled, unconstrained = four_assets
+    problem = rvm.Portfolio(returns, constraints)
     optimum = rvm.solve(problem, sampled, gap=1e-7).value
-    assert abs(optimum - rvm.solve(rvm.Portfolio(returns), sampled).value) > 1e-3  # They matter.
+    assert abs(optimum - unconstrained) > 1e-3  # They matter.
     for solver in ("cbc", "highs"):
         check(rvm.solve(problem, sampled, "milp", gap=GAP, solver=solver), problem, optimum)
 

@@ -7,6 +7,8 @@ import functools
 import math
 import os
 import sys
+import tempfile
+from dataclasses import replace
 
 import numpy as np
 import pulp
@@ -22,14 +24,17 @@ from rvm.solvers.monitor import Monitor
 pytestmark = pytest.mark.filterwarnings("ignore::rvm.DomainWarning")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and shell scripts")
 PAPER, UTILITIES = rvm.Portfolio(rvm.paper_returns()), rvm.paper_utility_set()
-SMALL = rvm.Portfolio(np.random.default_rng(5).normal(0.05, 0.3, (8, 4)))
+SMALL = rvm.Portfolio(np.random.default_rng(5).normal(0.05, 0.3, (5, 4)))
 KINDS = {"glpk": pulp.GLPK_CMD, "scip": pulp.SCIP_PY, "gurobi": pulp.GUROBI, "highs": pulp.HiGHS}
 every_solver = pytest.mark.parametrize("name", ["cbc", *KINDS])
 
 
 def make(name, **options):
     if name == "cbc":
-        return cbc(**options)
+        try:
+            return cbc(**options)
+        except rvm.SolverError:
+            pytest.skip("there is no CBC")
     if not KINDS[name](msg=False).available():
         required = os.environ.get("RVM_REQUIRE_SOLVERS") and name != "gurobi"
         (pytest.fail if required else pytest.skip)(f"{name} is not installed")
@@ -55,12 +60,16 @@ def solve(solver, problem=SMALL, sampled=None, **options):
     return result
 
 
+@functools.cache
+def random_portfolio(seed):
+    constraints = [[], [rvm.MaxAssets(2)], [rvm.Bounds(-0.3)]][seed]
+    return rvm.Portfolio(np.random.default_rng(seed).normal(0.05, 0.3, (5, 4)), constraints)
+
+
 @every_solver
 @pytest.mark.parametrize("seed", range(3))
 def test_each_solver_proves_the_gap_that_is_asked_for(name, seed):
-    random = np.random.default_rng(seed)
-    constraints = [[], [rvm.MaxAssets(2)], [rvm.Bounds(-0.3)]][seed]
-    problem = rvm.Portfolio(random.normal(0.05, 0.3, (6, 4)), constraints)
+    problem = random_portfolio(seed)
     for gap, start in [(1e-5, None), (0.03, [1, 0, 0, 0])]:
         result = solve(make(name), problem, gap=gap, start=start)
         assert result.message == f"Proved optimal to within {result.gap:.1e}."
@@ -204,10 +213,12 @@ def test_feasible_values_are_kept_whatever_pulp_says_of_them(ending):
 
         def actualSolve(self, lp):
             glpk.tmpDir = self.tmpDir
-            glpk.actualSolve(lp)
-            lp.assignStatus(pulp.LpStatusNotSolved)
+            claim = glpk.actualSolve(lp)
             if ending == "exception":
                 raise KeyError("a status that PuLP does not know")
+            if hasattr(lp, "assignStatus"):  # PuLP 3
+                return lp.assignStatus(pulp.LpStatusNotSolved)
+            return replace(claim, status=pulp.LpSolveStatus.NotSolved, has_solution=False)
 
     result = solve(Modest())
     assert result.status == "feasible"
@@ -319,8 +330,37 @@ def test_cbc_is_given_time_to_hand_over_a_decision(tmp_path, monkeypatch):
     assert "no decision" not in result.message
 
 
+@posix
+def test_cbc_is_given_that_time_though_its_log_is_held_back(tmp_path, monkeypatch):
+    monkeypatch.setattr(process, "GRACE_SECONDS", 0)
+    ready = tmp_path / "ready"
+    monkeypatch.setattr(Monitor, "stop", lambda *_: "time_limit" if ready.exists() else None)
+    wait = f"pathlib.Path({str(ready)!r}).touch(); signal.sigwait([signal.SIGINT]); time.sleep(0.3)"
+    silent = scripted_cbc(tmp_path, "", "Stopped on time - objective value -0.1", wait)
+    result = rvm.solve(SMALL, sample(16), "milp", solver=silent)
+    assert result.status == "time_limit"
+    assert "no decision" not in result.message
+
+
+@posix
+def test_cbc_runs_from_and_in_a_folder_with_a_space(tmp_path, monkeypatch):
+    folder = tmp_path / "with a space"
+    folder.mkdir()
+    (folder / "cbc").symlink_to(os.path.abspath(make("cbc").path))
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.chdir(tmp_path)
+    result = solve(pulp.COIN_CMD(path=str(folder / "cbc")), start=[1, 0, 0, 0])
+    assert result.message == f"Proved optimal to within {result.gap:.1e}."
+    model = formulate(SMALL, sample(16)).model
+    model.solve(cbc())  # as the chapters do
+    assert -model.objective.value() == pytest.approx(result.value, abs=1e-4)
+
+
 def test_cbc_is_found_by_the_name_that_has_its_suffix(monkeypatch, tmp_path):
-    path = cbc().path
+    if not hasattr(pulp, "PULP_CBC_CMD"):
+        pytest.skip("this PuLP comes with no CBC")
+    path = make("cbc").path
     monkeypatch.setattr(pulp.PULP_CBC_CMD, "pulp_cbc_path", path)
     monkeypatch.setattr(pulp.apis.coin_api, "pulp_cbc_path", str(tmp_path / "cbc"))
     monkeypatch.setenv("PATH", str(tmp_path))

@@ -7,6 +7,7 @@ Any other solver gives a decision and no bound.
 """
 
 import inspect
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,6 @@ from rvm.errors import InputError, RvmError, SolverError
 from rvm.solvers.milp.backends import coin, highs, others
 from rvm.solvers.milp.backends.report import Report
 from rvm.solvers.monitor import Monitor
-
-Backend = Callable[[pulp.LpProblem, Any, Report, Path], None]
 
 
 def find_solver(solver: Any, monitor: Monitor) -> tuple[pulp.LpSolver, str]:
@@ -36,19 +35,17 @@ def find_solver(solver: Any, monitor: Monitor) -> tuple[pulp.LpSolver, str]:
             f"solver must be 'cbc', 'highs' or a PuLP solver such as pulp.GUROBI(), not {solver!r}."
         )
     if not solver.available():
-        raise SolverError(
-            f"The solver {solver.name} is not available. Install it, or pass solver='cbc' or "
-            "solver='highs'."
-        )
+        raise SolverError(f"{solver.name} is not available. Install it, or pass solver='highs'.")
     if monitor.node_limit < float("inf") and _backend(solver) in (others.glpk, others.unknown):
         raise InputError(f"PuLP cannot pass a node limit to {solver.name}. Use time_limit.")
     return solver, ""
 
 
-def run_solver(model: pulp.LpProblem, solver: pulp.LpSolver, report: Report, folder: Path) -> None:
+def run_solver(model: pulp.LpProblem, solver: pulp.LpSolver, report: Report) -> None:
     """Solve the model from the values that its variables hold, if any, and fill in the report."""
     try:
-        _backend(solver)(model, solver, report, folder)
+        with tempfile.TemporaryDirectory(prefix="rvm-") as folder:
+            _backend(solver)(model, solver, report, Path(folder))
     except (RvmError, MemoryError):
         raise
     except Exception as error:  # Each solver's library has exceptions of its own.
@@ -56,7 +53,7 @@ def run_solver(model: pulp.LpProblem, solver: pulp.LpSolver, report: Report, fol
         report.error = error
 
 
-def _backend(solver: pulp.LpSolver) -> Backend:
+def _backend(solver: pulp.LpSolver) -> Callable[[pulp.LpProblem, Any, Report, Path], None]:
     # Of a CBC or HiGHS object only the path and the options are used, so any subclass will do.
     if isinstance(solver, pulp.COIN_CMD):
         return coin.run

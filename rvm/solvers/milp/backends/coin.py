@@ -110,7 +110,7 @@ def _read_ending(solution: list[str], summary: dict[str, str], report: Report) -
         elif monitor.node_limit < math.inf and (not reason or "node limit" in reason):
             report.status = monitor.stop() or "node_limit"
         else:
-            report.status = monitor.stop(report.nodes) or "feasible"
+            report.status = "feasible"
 
 
 def _take_bound(bound: float, report: Report) -> None:

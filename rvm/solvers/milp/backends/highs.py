@@ -18,6 +18,8 @@ HARMLESS = (
     r"threads|parallel|random_seed|time_limit|objective_target|output_flag|simplex_\w*strategy"
     r"|(log|presolve)\w*|mip_(?!feasibility)\w+"
 )
+STATUSES = {"kOptimal": "optimal", "kTimeLimit": "time_limit"}
+STATUSES |= dict.fromkeys(["kSolutionLimit", "kObjectiveTarget"], "feasible")  # nodes too
 
 
 def run(model: pulp.LpProblem, solver: pulp.HiGHS, report: Report, folder: Path) -> None:
@@ -50,12 +52,6 @@ def run(model: pulp.LpProblem, solver: pulp.HiGHS, report: Report, folder: Path)
             report.update(news["nodes"], news.get("objective", math.inf), news["bound"])
             if ending := news.get("status"):
                 report.last_words[-1] = ending
-                report.status = _status(ending, report)
+                report.status = STATUSES.get(ending)
 
     follow([sys.executable, "-P", highs_process.__file__, "."], folder, report, read)
-
-
-def _status(ending: str, report: Report) -> str | None:
-    if ending in ("kSolutionLimit", "kObjectiveTarget"):  # The first is for nodes and solutions.
-        return report.monitor.stop(report.nodes) or "feasible"
-    return {"kOptimal": "optimal", "kTimeLimit": "time_limit"}.get(ending)

@@ -25,7 +25,7 @@ class Report:
         bound: The least upper bound that is believed.
         value: The objective of the solver's best solution.
         status: Why it stopped: ``"optimal"`` if it thinks that it is done, the name of a limit, or
-            ``"feasible"`` for a rule of its own. It stays ``None`` if the solver fails or is ended.
+            ``"feasible"`` if it does not say which. It is ``None`` if the solver fails or is ended.
         values: That solution by variable name, once it is handed over.
         start_value: The worth of the decision that the solver started from.
         doubts: Why the solver's bounds do not count, or "" if they do.

@@ -17,9 +17,7 @@ from rvm.paper import paper_utility_set
 from rvm.preferences.criteria import CRITERIA, default_criterion
 from rvm.preferences.utility_set import UtilitySet
 from rvm.preferences_file import Preferences, read_preferences
-from rvm.reader import HORIZONS, Reading, read_file
-from rvm.reader.scenarios import MISSING_RULES
-from rvm.reader.units import UNITS
+from rvm.reader import HORIZONS, MISSING_RULES, UNITS, Reading, read_file
 
 REFUSED, MISUSED, INTERRUPTED = 1, 2, 130
 
@@ -70,11 +68,8 @@ def add_preferences(command: argparse.ArgumentParser) -> None:
     """Add the options that say whose utilities count, and what "robust" means."""
     add = command.add_argument_group("preferences").add_argument
     add("--preferences", metavar="JSON", help="a preferences file (default: the paper's set)")
-    add(
-        "--criterion",
-        choices=CRITERIA,
-        help="default: certainty-equivalent with --preferences, and otherwise utility",
-    )
+    about = "default: certainty-equivalent with --preferences, and otherwise utility"
+    add("--criterion", choices=CRITERIA, help=about)
     add("--benchmark", metavar="equal|ASSET", help="what to compare with (default: equal weights)")
     add("--kappa", type=float, default=1.0, help="width of the paper's set, 0.37 to 2 (default: 1)")
     add("--span", type=float, default=1.0, help="its domain is 1 - SPAN to 1 + SPAN (default: 1)")
@@ -122,25 +117,15 @@ def add_constraints(command: argparse.ArgumentParser) -> None:
     add("--min-group", **group, help="the least in them")
     add("--max-assets", type=int, metavar="M", help="the most assets to hold")
     add("--min-position", type=float, metavar="W", help="the least in an asset that is held")
-    add(
-        "--holdings",
-        type=_weight,
-        nargs="+",
-        action="extend",
-        metavar="ASSET=W",
-        help="what you hold now",
-    )
+    add("--holdings", type=_weight, nargs="+", action="extend", metavar="ASSET=W", help="held now")
     add("--turnover", type=float, metavar="W", help="the most to buy plus sell from --holdings")
 
 
 def chosen_constraints(options: argparse.Namespace) -> list[Constraint]:
     """Return the limits on a portfolio."""
     constraints: list[Constraint] = [*_bounds(options)]
-    for side, flag, groups in [
-        ("lower", "--min-group", options.min_group),
-        ("upper", "--max-group", options.max_group),
-    ]:
-        constraints += [_group(words, side, flag) for words in groups or []]
+    constraints += [_group(words, "lower", "--min-group") for words in options.min_group or []]
+    constraints += [_group(words, "upper", "--max-group") for words in options.max_group or []]
     if options.max_assets is not None:
         constraints.append(MaxAssets(options.max_assets))
     if options.min_position is not None:

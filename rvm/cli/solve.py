@@ -53,7 +53,7 @@ def run(options: argparse.Namespace) -> int:
     person = shared.chosen_preferences(options)
     utilities = _sampled(shared.chosen_set(options, person), options)
     constraints = shared.chosen_constraints(options)
-    portfolio = Portfolio(shared.read_data(options), constraints)
+    portfolio = Portfolio(shared.read_table(options).returns, constraints)
     if level:
         check_sample(portfolio, level)
     result = solve(

@@ -5,7 +5,6 @@ import io
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.metadata import version
-from operator import itemgetter
 from typing import Any
 
 import jinja2
@@ -20,13 +19,13 @@ from rvm.money import WEALTH, Money, odds
 from rvm.preferences.criteria import CRITERIA, SureSum
 from rvm.preferences.shapes import ANY, SHAPES
 from rvm.preferences_file import LINEAR, Preferences
-from rvm.reader import Reading
+from rvm.reader import UNITS, Reading
 from rvm.reader.notes import counted
-from rvm.reader.units import UNITS
 from rvm.report import figures, wording
 from rvm.report.study import LOSS, SHORTEST_WALK, Study
 
 HELD = 0.0005  # A smaller weight would be shown as 0.0%.
+RANGED = 0.005  # The end of a range would be shown as 0%, up to this.
 DRAWS = 100  # of the bootstrap of the walk
 SIZES = {"wide": (8.0, 3.3), "narrow": (3.9, 3.5)}  # inches, for a desktop and for a phone
 NAMES = {
@@ -57,7 +56,8 @@ def render(
         tell: Shows a line of progress.
     """
     asked_at = preferences.wealth if preferences else None
-    money, (noun, length) = Money(wealth or asked_at or WEALTH), wording.period(study.returns)
+    money, asked = Money(wealth or asked_at or WEALTH), Money(asked_at or wealth or WEALTH)
+    noun, length = wording.period(study.returns)
     linear = preferences is not None and preferences.reference == LINEAR and not preferences.bounds
 
     tell("[2/5] Allowing for luck")
@@ -71,7 +71,7 @@ def render(
     outcomes = study.seen.copy()
     if refits is not None:
         outcomes.insert(1, "unseen", estimate.unseen.to_numpy() - 1)
-    return _template(study, Money(asked_at or money.wealth)).render(
+    return _template(study, asked).render(
         study=study,
         result=study.result,
         rule=CRITERIA[study.criterion],
@@ -80,7 +80,7 @@ def render(
         preferences=preferences,
         assumption=(SHAPES[study.utilities.shape] if linear else ANY).assumption,
         money=money,
-        asked_at=asked_at and Money(asked_at),
+        asked=asked,
         example_sum=not (wealth or asked_at),
         noun=noun,
         length=length,
@@ -129,15 +129,15 @@ def _attempt(part: Callable[[], Any], tell: Callable[[str], object]) -> tuple[An
         return None, str(error)
 
 
-def _harder(tests: dict[str, pd.Series | None]) -> dict[str, Any] | None:
-    """Sum up the test on unseen periods that has the worst one. Each is keyed by its section."""
-    facts = [
-        {"section": section, "worst": earned.min(), "count": len(earned)}
-        | {"label": earned.index.astype(str)[earned.argmin()], "losses": (earned < LOSS).sum()}
-        for section, earned in tests.items()
-        if earned is not None
-    ]
-    return min(facts, key=itemgetter("worst"), default=None)
+def _harder(tests: dict[str, Any]) -> dict[str, Any] | None:
+    """Of the returns in each section's test on unseen periods, sum up those that fall lowest."""
+    worst = {section: earned.min() for section, earned in tests.items() if earned is not None}
+    if not worst:
+        return None
+    section = min(worst, key=worst.__getitem__)
+    earned = tests[section]
+    facts = {"section": section, "worst": earned.min(), "losses": (earned < LOSS).sum()}
+    return facts | {"label": earned.index.astype(str)[earned.argmin()], "count": len(earned)}
 
 
 def _holdings(weights: pd.Series, refits: pd.DataFrame | None, money: Money) -> list[Any]:
@@ -146,7 +146,7 @@ def _holdings(weights: pd.Series, refits: pd.DataFrame | None, money: Money) -> 
     rows["sum"] = wording.split(weights, money)
     rows["held"] = rows["sum"] != money(0)
     rows["low"], rows["high"] = (0.0, 0.0) if refits is None else (refits.min(), refits.max())
-    rows = rows[rows["held"] | (rows["high"] >= HELD) | (rows["low"] <= -HELD)]
+    rows = rows[rows["held"] | (rows[["low", "high"]].abs().max(axis="columns") > RANGED)]
     return rows.sort_values(["weight", "high"], key=abs, ascending=False).to_dict("records")
 
 
@@ -164,21 +164,20 @@ def _choices(study: Study) -> dict[str, Any]:
 def _walk(study: Study, linear: bool, noun: str, wealth: float) -> dict[str, Any] | None:
     if study.walk is None:
         return None
-    names = (
-        NAMES | {"robust": "This method"} | ({"reference": "Best past average"} if linear else {})
-    )
+    names = NAMES | {"robust": "This method"}
+    if linear:
+        names["reference"] = "Best past average"
     earned, searches = study.walk.returns, study.walk.steps["status"].dropna()
     facts = study.describe(earned).assign(final=figures.compounded(earned).iloc[-1])
     seconds = study.time_limit and study.time_limit / 4
+    leads = study.leads(["equal weights"], SureSum.name, draws=DRAWS, time_limit=seconds)
     return {
         "earned": earned["robust"],
         "labels": earned.index.astype(str),
         "names": {name: names[str(name)] for name in earned},
         "linear": linear,
         "facts": facts.rename(names),
-        "luck": study.leads(["equal weights"], SureSum.name, draws=DRAWS, time_limit=seconds).iloc[
-            0
-        ],
+        "luck": leads.iloc[0],
         "figure": _drawn(partial(figures.growth, earned, names, noun, wealth)),
         "searches": len(searches),
         "unproved": int((searches != "optimal").sum()),

@@ -114,6 +114,8 @@ def test_the_page_says_what_the_package_computes(run, on_points, monkeypatch):
     ahead = numbers(unseen["This method"][2])[0] - numbers(unseen["Equal split"][2])[0]
     assert numbers(text(soup, "#verdict"))[0] == pytest.approx(abs(ahead), abs=1)
     assert ("below" in text(soup, "#verdict")) == bool(soup.select("#trailed")) == (ahead < 0)
+    blind = numbers(rows(soup, "#outcomes tr")["Sure sum on these years"][1])[0]
+    assert bool(soup.select("#harsher")) == (blind < numbers(text(soup, "#estimate"))[0] - 10)
     assert "nine times in ten" in text(soup, "#verdict")
 
     addresses = [tag[key] for key in ("src", "srcset", "href") for tag in soup.select(f"[{key}]")]
@@ -138,6 +140,8 @@ def test_the_first_screen_leads_with_what_the_choice_had_not_seen(run):
     assert "8 times in 10" in text(soup, "#estimate") and "not a proof" in text(soup, "#estimate")
     assert numbers(text(soup, "#worst"))[:3] == [-8000, -40, 2003]
     assert rows(soup, "#outcomes tr")["Years with a loss"][:2] == ["0 of 12", "1 of 12"]
+    blind = rows(soup, "#outcomes tr")["Sure sum on these years"][1]
+    assert numbers(blind)[0] < 20_000 * estimate.value and blind in text(soup, "#harsher")
     assert "1 of 12 years had a loss" in text(soup, "#worst")
     ranges = {
         name: numbers(cells[-1]) for name, cells in rows(soup, "#holdings table > tr").items()

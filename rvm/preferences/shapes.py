@@ -153,7 +153,8 @@ CONCAVE = Shape("concave", ("averse",), "you never prefer a gamble to getting it
 S_SHAPED = Shape(
     "s-shaped", ("seeking", "averse"), "you avoid risk in gains, but take it to escape a loss"
 )
-SHAPES = {shape.name: shape for shape in (ANY, CONCAVE, S_SHAPED)}
+GOAL = Shape("goal", ("averse", "averse"), "you avoid risk, except to get past one goal")
+SHAPES = {shape.name: shape for shape in (ANY, CONCAVE, S_SHAPED, GOAL)}
 
 
 def shape_named(name: Any) -> Shape:

@@ -57,7 +57,7 @@ class UtilitySet:
         upper: G2. On every interval, u rises at most as much.
         conditions: The auxiliary conditions (2.5d).
         shape: For a band, the name of one of ``SHAPES``. See `band`.
-        status_quo: Where an S-shaped member turns from losses to gains.
+        status_quo: Where a shape with two sides turns from losses to gains.
         set_aside: The numbers of any answers that were left out to make the set. They change
             nothing in it, and are passed on to results.
 
@@ -161,7 +161,8 @@ class UtilitySet:
             shape: ``"concave"`` keeps the members that are at least as risk averse as u#
                 everywhere. ``"s-shaped"`` keeps those that are so above the status quo, and at
                 most as risk averse below it, with or without a kink. For a linear u#, these are
-                the usual meanings of the words. More shapes can be entered in ``SHAPES``.
+                the usual meanings of the words. ``"goal"`` is concave on each side of the status
+                quo, with any kink there. More shapes can be entered in ``SHAPES``.
             status_quo: The outcome of no gain or loss, 1 unless given.
             set_aside: See `UtilitySet`.
 

@@ -69,8 +69,9 @@ def compare(seed):
     limit = {"time_limit": 10} if name == "glpk" else {"node_limit": 500}
     start = np.zeros(len(problem.names)) if random.random() < 0.5 else None
     options = {"solver": solver, "start": start, "tighten": bool(random.random() < 0.5)}
-    milp = rvm.solve(problem, sampled, "milp", **options, **limit)
-    return kind, name, milp, rvm.solve(problem, sampled, node_limit=500)
+    gap = random.choice([1e-4, 1e-7])  # A wide gap would hide a small error.
+    milp = rvm.solve(problem, sampled, "milp", gap=gap, **options, **limit)
+    return kind, name, milp, rvm.solve(problem, sampled, gap=gap, node_limit=500)
 
 
 def agree(*results):

@@ -68,7 +68,7 @@ def odd_columns(returns: pd.DataFrame, prices: pd.DataFrame | None = None) -> It
         )
     if min(returns.shape) < 2:
         return
-    never_loses = returns.min() >= 0
+    never_loses = (returns.min() >= 0) & (returns.count() > 1)
     steady_rate = (returns.min() == returns.max()) & (len(returns) >= 10)  # 20 years at 5%
     sums_to_one = never_loses & ~steady_rate & ((returns.sum() - 1).abs() < 1e-6)
     odds = sums_to_one | returns.columns.isin(named(PROBABILITY, returns.columns))
@@ -93,7 +93,7 @@ def volumes(returns: pd.DataFrame, prices: pd.DataFrame | None = None) -> list[H
     """
     size = returns.loc[:, (returns.min() < 0) | (prices is not None)].abs().median()
     jumpy = size > max(0.1, 4 * size.quantile(0.5, interpolation="lower"))
-    moves = returns[size.index[jumpy]].clip(lower=-0.99).apply(np.log1p)
+    moves = returns[size.index[jumpy]].clip(-0.99, 1e9).apply(np.log1p)
     # A price wanders ever further from where it began, and a volume does not.
     found = moves.cumsum().var() < max(1.2, len(moves) / 30) * moves.var()
     if len(returns) < 20:  # For a while a share may do the same, so it must dwarf all of several.

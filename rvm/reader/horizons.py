@@ -85,7 +85,10 @@ def _odd_steps(dates: pd.DatetimeIndex) -> tuple[int, np.ndarray, np.ndarray]:
     """Return the usual days from row to row, and mark the steps far longer and far shorter."""
     steps = (dates[1:] - dates[:-1]).days.to_numpy()
     usual = _usual(steps)
-    return usual, steps > max(1.6 * usual, HOLIDAY), steps < min(0.8 * usual, usual - 3)
+    short = steps < min(0.8 * usual, usual - 3)
+    if usual in (29, 30, 31):  # Monthly rows do not share a month.
+        short |= (steps < usual) & (np.diff(dates.month) == 0)
+    return usual, steps > max(1.6 * usual, HOLIDAY), short
 
 
 def warn_of_steps(labels: pd.Index, notes: Notes) -> None:

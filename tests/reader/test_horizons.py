@@ -125,7 +125,7 @@ def test_a_year_that_lacks_a_month_is_a_gap(read):
 
 @pytest.mark.parametrize("days", [["01-01", "02-01", "03-01"], ["01-31", "02-29", "03-28"]])
 def test_a_last_row_that_is_part_of_a_month(read, days):
-    part = "03-08" if days[0] == "01-01" else "04-05"
+    part = "03-27" if days[0] == "01-01" else "04-05"
     dates = ["2023-12-" + days[0][3:], *(f"2024-{day}" for day in [*days, part])]
     text = pd.DataFrame({"A": [100, 104, 99, 103, 102]}, dates).to_csv()
     (alarm,) = read(text, "price").alarms

@@ -21,6 +21,7 @@ from rvm.lp import Indices
 FEASIBLE, PIVOT = 1e-10, 1e-9  # the largest breach of a row, and the smallest pivot
 PIVOTS, PIVOTS_EACH = 20, 6  # A program gets so many pivots, and so many more for each variable.
 FEW_IDLE = 16  # Finished programs are dropped once they outnumber the others by more than this.
+RAY = 1e3  # An empty polyhedron has its bound lowered by this much, which is below any x.
 AT_BOUND = -1  # in `held_by`, a variable that starts at the bound which the objective favours
 
 
@@ -172,7 +173,7 @@ class Batch:
 
         If no row can leave, raising the entering row's price lowers the bound without end.
         """
-        ray = (infeasible * 1e3 / np.maximum(row[..., -1], FEASIBLE))[..., None]
+        ray = (infeasible * RAY / np.maximum(row[..., -1], FEASIBLE))[..., None]
         basic = np.maximum(self.tableau[..., -1, :-1] - ray * row[..., :-1], 0.0)
         return np.concatenate([basic, ray], axis=-1)
 

@@ -17,7 +17,7 @@ from rvm.solvers.search.batch import vecmat
 from rvm.solvers.search.majorants import Pool, Stack
 
 LENGTH = 2.5  # This power of an edge's squared length counts, which keeps simplices stout.
-HEAVIEST, WIDEST = 24, 8  # Of so many heaviest corners, so many have their edges compared.
+HEAVIEST = 8  # Only the edges among so many corners of most weight are compared.
 EVEN = 0.15  # the weight of plain variance, since later majorants may bend elsewhere
 
 
@@ -30,8 +30,8 @@ def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array) -> Indices:
         corners: (S, n, n), a portfolio in each row.
         w: (S, n), positive weights on them.
     """
-    each = np.arange(len(w))[:, None]
-    heavy, y = _widest(pool, corners, w)  # (S, c) and (S, c, K)
+    each, heavy = np.arange(len(w))[:, None], np.argsort(-w)[:, :HEAVIEST]  # (S, c)
+    y = pool.outcomes(corners[each, heavy])  # (S, c, K)
     w = w[each, heavy] / w[each, heavy].sum(axis=1, keepdims=True)
     mean = vecmat(w, y)
     offsets = (y - mean[:, None]) / pool.setting.table.width
@@ -58,17 +58,6 @@ def _losses(pool: Pool, stack: Stack, means: Array, deviations: Array) -> Array:
     cell, share = stack.locate(points.clip(*pool.ends))
     below, at, above = f.take(cell) + share * np.diff(f).take(cell)
     return np.asarray(np.maximum((below + above) / 2 - at, 0.0))
-
-
-def _widest(pool: Pool, corners: Array, w: Array) -> tuple[Indices, Array]:
-    """Return the corners whose edges add most to the variance, and their outcomes."""
-    each, heavy = np.arange(len(w))[:, None], np.argsort(-w)[:, :HEAVIEST]
-    w = w[each, heavy] / w[each, heavy].sum(axis=1, keepdims=True)
-    y = pool.outcomes(corners[each, heavy])
-    distances = (y - vecmat(w, y)[:, None]) ** 2 @ pool.p
-    shares = w * (distances + np.vecdot(w, distances)[:, None])
-    widest = np.argsort(-shares)[:, :WIDEST]
-    return heavy[each, widest], y[each, widest]
 
 
 def to_halves(edges: Indices, w: Array, cuts: Array) -> tuple[Array, Array]:

@@ -91,6 +91,8 @@ def explore(tree: Tree[Any], best: Incumbent) -> Claim:
     ceiling = min(ceiling, best.ceiling(max(stuck, -queue[0][0] if queue else -np.inf)))
     if status is None and ceiling > best.level:
         note = "The search could not refine the bound."
+        if best.setting.stages.integer_recourse:
+            note += " It relaxes integer recourse wherever no trusted MILP settles it."
         return Claim(best.x, ceiling, "feasible", nodes, note)
     tree.primal.polish()
     return Claim(best.x, ceiling, status or "optimal", nodes)

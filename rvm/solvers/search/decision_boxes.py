@@ -32,6 +32,7 @@ WAIT, LONGEST_WAIT = 1 / 8, 50  # nodes between two new members: a share of thos
 NEARLY = 0.02  # A point whose lead falls further short than this needs no better member.
 ELSEWHERE = 30  # What a variable was seen to move in other boxes counts this many times less.
 SWITCH = 0.1  # A fractional variable that moves no outcome counts as this share of the strongest.
+ROUNDING = 1e-7  # A tightened bound may have passed an integer by this much in error.
 POINT = 1e-3  # A box is a point if no side moves the outcomes by this share of a tie.
 
 
@@ -107,8 +108,6 @@ class DecisionBoxes(Tree[DecisionBox]):
         if box is None:
             return -np.inf, ()
         box, top, visits = self._bound(box)
-        if top.bound > self.best.target and visits and self.integer.any():
-            self._try_rounding(top.z, visits[-1])
         if top.bound <= self.best.target:
             return top.bound, ()
         if self.stop():
@@ -120,8 +119,8 @@ class DecisionBoxes(Tree[DecisionBox]):
 
     def _narrowed(self, box: DecisionBox, lower: Array, upper: Array) -> DecisionBox | None:
         """Give a box these sides, rounded inwards for integers, unless that leaves it empty."""
-        lower = np.where(self.integer, np.ceil(lower - 1e-7), lower)
-        upper = np.where(self.integer, np.floor(upper + 1e-7), upper)
+        lower = np.where(self.integer, np.ceil(lower - ROUNDING), lower)
+        upper = np.where(self.integer, np.floor(upper + ROUNDING), upper)
         if (lower > upper + FEASIBLE).any():
             return None
         return replace(box, lower=np.minimum(lower, upper), upper=upper)
@@ -209,22 +208,6 @@ class DecisionBoxes(Tree[DecisionBox]):
         fractions = abs(z - z.round())
         return np.where(self.integer & (fractions > INTEGRALITY), fractions, 0.0)
 
-    def _rounded(self, z: Array) -> Array | None:
-        """Round the integer variables to the nearest, up or down, if one of those is feasible."""
-        for values in z.round(), np.ceil(z - INTEGRALITY), np.floor(z + INTEGRALITY):
-            if self.stages.first.violation(point := np.where(self.integer, values, z)) <= FEASIBLE:
-                return point
-        return None
-
-    def _try_rounding(self, z: Array, visit: Visit) -> None:
-        """Offer a rounded z, if the tangent planes from a visit nearby leave it a chance."""
-        if (rounded := self._rounded(z)) is None:
-            return
-        y = visit.response.outcomes + visit.response.slopes @ (rounded - visit.z)
-        _, lead = self.members.lowest(y)
-        if lead > self.best.target and (response := self.stages.respond(rounded)):
-            self._member(rounded, response, inside=True)
-
     def _split(self, box: DecisionBox, top: Top, visits: list[Visit]) -> Expansion[DecisionBox]:
         """Trim a box, and branch unless that has done the work of a split."""
         reach, peak = self._reach(visits), max(visits, key=lambda visit: visit.height, default=None)
@@ -288,12 +271,15 @@ class DecisionBoxes(Tree[DecisionBox]):
         return np.max([self.reach / ELSEWHERE, *seen], axis=0)
 
     def _last_resort(self, box: DecisionBox, top: Top) -> float:
-        """Bound a box that is not worth splitting. If it has one set of outcomes, score them."""
+        """Bound a box that is not worth splitting. If it has one set of outcomes, score them.
+
+        Where HiGHS cannot be trusted with the integer recourse, `most` is the LP's bound.
+        """
         best, stages = self.best, self.stages
         if (box.lower < box.upper)[stages.drives].any() or not (response := stages.respond(top.z)):
             return top.bound
         x, most = stages.with_integer_recourse(response.x, self.stop)
-        if x is not None:
+        if x is not None and self.setting.is_feasible(x):
             self.primal.offer(x)
             if (most <= self.setting.problem.outcomes(x) + self.setting.table.tie).all():
                 return -np.inf

@@ -30,6 +30,7 @@ FIT_POINTS, EVEN_POINTS = 60, 41  # grid points among the outcomes, and spread o
 SPACINGS = 0.5 ** np.arange(6, 12)  # of more points around each switch, as shares of the domain
 NEAR_POINTS = 200  # the most of those
 STEP = 1e-4  # Points are rounded to this share of the domain, which keeps the LP well scaled.
+APART = 10  # One that comes this many times nearer than that to an earlier one is left out.
 BREACH = 1e-9  # the most by which a fitted member may miss a condition
 TIE_BREAK = 1e-7  # No kink or lift is quite free, so none is made without need.
 
@@ -127,10 +128,9 @@ def _grid(best: Incumbent, ends: Array) -> Array:
     # A member gains most by bending where a condition does, or at the rival's outcomes.
     breaks = np.append(table.breaks, best.rival.outcomes if best.rival else []).clip(first, last)
     t = np.append(table.grid, [min(ends[0], first - step), max(ends[1], last + step)])
-    # A point that all but coincides with an earlier one is left out.
     for more in (breaks[:: len(breaks) // FIT_POINTS + 1], rounded):
-        more = np.sort(more[np.abs(more[:, None] - t).min(axis=1) > step / 10])
-        t = np.union1d(t, more[np.diff(more, prepend=-np.inf) > step / 10])
+        more = np.sort(more[np.abs(more[:, None] - t).min(axis=1) > step / APART])
+        t = np.union1d(t, more[np.diff(more, prepend=-np.inf) > step / APART])
     return t
 
 

@@ -24,6 +24,9 @@ AWAY = np.array([0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987, 
 REACHES = (AWAY[:-1] + AWAY[1:]) / 2
 # The number of the first reach beyond d stands at 2d, rounded down.
 REACH_NUMBERS = REACHES.searchsorted(np.arange(2 * CELLS + 2) / 2, "right")
+# Any lift is valid. It spans the corners of g, at so many errors, and half a cell of a usual
+# parabola, at so many squares of a cell's share of the domain.
+LIFT_ERRORS, LIFT_SQUARES = 1.5, 3
 LEFT, RIGHT = range(2)
 
 
@@ -45,8 +48,8 @@ class ParabolaTables:
 
     def __init__(self, ends: Array, error: float, domain: float):
         self.points, self.width = np.linspace(ends[0], ends[1], CELLS + 1, retstep=True)
-        # Any lift is valid. This one spans the corners of g, and half a cell of a usual parabola.
-        self.lift, self.rounding = 1.5 * error + 3 * (self.width / domain) ** 2, 0.0
+        self.lift = LIFT_ERRORS * error + LIFT_SQUARES * (self.width / domain) ** 2
+        self.rounding = 0.0
         self.held: list[Majorant | None] = [None] * POOL
         self.chords, self.tangents = np.empty((2, 2, POOL * CELLS))
         self.bends = np.empty((POOL * CELLS, 2, len(REACHES)))

@@ -39,6 +39,7 @@ AGAIN, MOST_CUTS = 16, 1000  # the most nodes of a batch that are, and the most 
 SCORED, MOST_SCORED = 16, 12  # One node in 16 may have a decision scored, up to 12 in a batch.
 CLIMB = 200  # A climb costs about this many nodes, so none is planned sooner after the last,
 LEAP = 0.1  # unless the incumbent gains this share of the gap.
+SLOWING = 4  # Later climbs wait so many times as long, plus one part in so many of all nodes.
 WAIT, LONGEST_WAIT = 5, 40  # Fits lie one part in 5 of the nodes so far apart, and at most 40.
 HEAVY = 1e-3  # A fit passes over corners with less than this share of the greatest weight.
 CANCELLED = 0.6  # It counts on this part of what quadratic cuts have won, as its kinks are sharper.
@@ -247,8 +248,7 @@ class Simplices(Tree[Simplex]):
             primal.offer(x[i], estimate)
         if primal.has_gained(before, LEAP) or self.nodes >= self.next_climb:
             primal.polish()
-            # The wait is twice the nodes so far at first, and in a long search a quarter of them.
-            wait = min(2 * self.nodes, 4 * CLIMB + self.nodes / 4)
+            wait = min(2 * self.nodes, SLOWING * CLIMB + self.nodes / SLOWING)
             self.next_climb = self.nodes + max(wait, CLIMB)
 
     def _fit(self, loose: Indices, planes: CuttingPlanes, relaxed: Relaxations) -> None:

@@ -8,6 +8,7 @@ from rvm.solvers.search.setting import Setting
 
 FEW_VARIABLES = 24  # Up to about here NumPy solves the LPs faster together than HiGHS does apart.
 MOST_OBJECTIVES = 1000  # Beyond this many for one polyhedron, HiGHS is faster again.
+WIDER, ERROR = 1e-3, 1e-6  # HiGHS's ranges grow by these shares of their length and their size.
 MARGIN = 1e-10  # is allowed for rounding, on numbers of size 1
 
 
@@ -23,7 +24,7 @@ class Tightener:
         if self.together:
             one = np.eye(len(self.lower))
             least, most = -problem.maxima(-one), problem.maxima(one)
-            slack = 1e-3 * (most - least) + 1e-6 * (1 + np.abs(most))  # HiGHS is not exact.
+            slack = WIDER * (most - least) + ERROR * (1 + np.abs(most))  # HiGHS is not exact.
             self.lower = np.fmax(self.lower, least - slack)
             self.upper = np.fmin(self.upper, most + slack)
             self.together = bool(np.isfinite(self.upper - self.lower).all())

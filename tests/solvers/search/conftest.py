@@ -17,7 +17,7 @@ def make_incumbent(problem, utilities, criterion=None, gap=1e-4, start=None, lev
     best = Incumbent(Setting(problem, utilities, monitor, start, criterion or ExpectedUtility()))
     if level is not None:
         best.adopt(best.x, level - (best.level - best.value), None)
-        best.adopt = lambda *_: None
+        best.offer = lambda x: best.reply_to(problem.outcomes(x))
     return best
 
 

@@ -7,6 +7,7 @@ import pulp
 import pytest
 
 import rvm
+from rvm.decisions.polyhedron import Polyhedron
 from rvm.preferences.criteria import ExpectedUtility, criterion_named
 from rvm.solvers.search import listing
 from rvm.solvers.search.boxes import Boxes
@@ -207,3 +208,19 @@ def test_integer_recourse_after_a_continuous_decision_keeps_a_valid_bound():
 
     assert result.value == pytest.approx(worth(result.x["dough"]), abs=1e-8)
     assert max(worth(n + extra) for n in range(1, 8) for extra in (0, 0.3, 0.6)) <= result.bound
+
+
+def test_recourse_that_no_milp_is_trusted_with_leaves_the_gap_open_and_says_why(monkeypatch):
+    # Of five items only two pairs can be sold, but the relaxation sells two and a half.
+    model, utilities = pulp.LpProblem("pairs"), rvm.paper_utility_set()
+    order = model.add_variable("order", 0, 5, "Integer")
+    sales = [model.add_variable(f"sold_{k}", 0, 3 + k, "Integer") for k in range(3)]
+    for sold in sales:
+        model += 2 * sold <= order
+    problem = rvm.Problem.from_pulp(model, [1 + 0.1 * sold - 0.025 * order for sold in sales])
+    assert rvm.solve(problem, utilities).status == "optimal"
+    monkeypatch.setattr(Polyhedron, "distrust", lambda *_: "its integers are large")
+    result = rvm.solve(problem, utilities)
+    assert result.value == pytest.approx(rvm.worst_case([1.1], utilities).value)
+    assert result.bound >= rvm.worst_case([1.125], utilities).value - 1e-9
+    assert result.status == "feasible" and "integer recourse" in result.message

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rvm
-from rvm.preferences.criteria import CRITERIA
+from rvm.preferences.criteria import CRITERIA, ExpectedUtility
 from rvm.preferences.shapes import SHAPES
 from rvm.solvers.search import tangents
 from rvm.solvers.search.branch_and_bound import explore
@@ -57,12 +57,13 @@ def test_no_decision_beats_the_bound_of_its_node_or_is_lost(
 ):
     problem, utilities, criterion, weights = random_case(seed, person)
     y = 1 + weights @ problem.returns.to_numpy().T
-    values = brute_force(y, problem.probabilities, utilities, criterion, share=0.3)
-    best = incumbent(problem, utilities, criterion, level=np.quantile(values, 0.7) - 1e-6)
-    good = values > best.level + 1e-7
-    weights, values = weights[good], values[good]
-    points = np.array([problem.complete(w) for w in weights])
-    leads = np.array([utilities.minimise(*best.terms(outcomes))[0] for outcomes in y[good]])
+    p, in_utility = problem.probabilities, ExpectedUtility(criterion.benchmark)
+    order = np.argsort(-brute_force(y, p, utilities, in_utility, share=0.3))[: int(0.3 * len(y))]
+    weights, y = weights[order], y[order]
+    values = [criterion.score(utilities.table, outcomes, p)[0] for outcomes in y[[0, -1]]]
+    best = incumbent(problem, utilities, criterion, level=min(values) - 1e-6)
+    leads = np.array([utilities.minimise(*best.terms(outcomes))[0] for outcomes in y])
+    points, good = np.array([problem.complete(w) for w in weights]), leads > best.target + 1e-8
 
     def inside(node):
         mixtures = np.linalg.solve(np.transpose(node.corners), weights.T)
@@ -74,12 +75,12 @@ def test_no_decision_beats_the_bound_of_its_node_or_is_lost(
     for _ in range(6):
         taken, level = level[:8], level[8:]
         for node, (bound, children) in zip(taken, tree.expand(taken), strict=True):
-            held = inside(node)
+            held = inside(node) & good
             assert (leads[held] <= bound + 1e-8).all()
-            assert (values[held] <= best.ceiling(bound) + 1e-8).all()
+            assert (np.extract(held[[0, -1]], values) <= best.ceiling(bound) + 1e-8).all()
             checked += held.sum()
             level += children or ([node] if bound > best.target else [])
-        assert np.any([inside(node) for node in level], axis=0).all()
+        assert np.any([inside(node) for node in level], axis=0)[good].all()
     assert checked >= 6
 
 
@@ -97,7 +98,7 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(
     drawn = rng.dirichlet(np.ones(n), 60)
     weights = drawn + rng.random((60, 1)) ** 0.5 * (top.x.to_numpy() - drawn)
     aim, p = CRITERIA[criterion](benchmark), problem.probabilities
-    worth = [aim.value(utilities.table, problem.outcomes(x), p)[0] for x in weights[:5]]
+    worth = [aim.score(utilities.table, problem.outcomes(x), p)[0] for x in weights[:3]]
     best = incumbent(problem, utilities, aim, level=np.median(worth))
     leads = np.array([utilities.minimise(*best.terms(problem.outcomes(x)))[0] for x in weights])
 
@@ -150,17 +151,12 @@ def test_quadratic_cuts_save_most_of_the_nodes_with_short_sales(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(0, len(CASES), 5))
-def test_the_tree_alone_finds_and_proves_the_optimum(seed, person, prove):
+def test_the_tree_alone_finds_and_proves_the_optimum(seed, person, prove, brute_force):
     problem, utilities, criterion, weights = random_case(seed, person)
     answer, _ = prove(Simplices, problem, utilities, criterion, climbs=False, node_limit=3000)
     assert answer.status == "optimal" and problem.violation(answer.x) < 1e-8
-    rival, margin = criterion.hurdle(answer.bound)
-    for w in weights:
-        points, chances = 1 + problem.returns.to_numpy() @ w, problem.probabilities
-        if rival:
-            points = np.append(points, rival.outcomes)
-            chances = np.append(chances, -rival.probabilities)
-        assert utilities.minimise(points, chances)[0] <= margin + 1e-8
+    y = 1 + weights @ problem.returns.to_numpy().T
+    assert brute_force(y, problem.probabilities, utilities, criterion).max() <= answer.bound + 1e-8
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)

@@ -90,12 +90,20 @@ def explore(tree: Tree[Any], best: Incumbent) -> Claim:
     # Whatever was set aside was worth no more than the level at the time.
     ceiling = min(ceiling, best.ceiling(max(stuck, -queue[0][0] if queue else -np.inf)))
     if status is None and ceiling > best.level:
-        note = "The search could not refine the bound."
-        if best.setting.stages.integer_recourse:
-            note += " It relaxes integer recourse wherever no trusted MILP settles it."
-        return Claim(best.x, ceiling, "feasible", nodes, note)
+        return Claim(best.x, ceiling, "feasible", nodes, _why_stuck(best.setting))
     tree.primal.polish()
     return Claim(best.x, ceiling, status or "optimal", nodes)
+
+
+def _why_stuck(setting: Setting) -> str:
+    """Say why a search has run out of nodes with its gap still open."""
+    note = "The search could not refine the bound."
+    if setting.stages.integer_recourse and (why := setting.problem.region.distrust()):
+        return (
+            f"{note} No solver's bound on the integer recourse is used, since {why}. "
+            "Count it in lots, or make it continuous."
+        )
+    return note
 
 
 def choose_tree(setting: Setting) -> type[Tree[Any]]:

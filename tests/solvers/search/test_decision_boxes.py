@@ -223,4 +223,4 @@ def test_recourse_that_no_milp_is_trusted_with_leaves_the_gap_open_and_says_why(
     result = rvm.solve(problem, utilities)
     assert result.value == pytest.approx(rvm.worst_case([1.1], utilities).value)
     assert result.bound >= rvm.worst_case([1.125], utilities).value - 1e-9
-    assert result.status == "feasible" and "integer recourse" in result.message
+    assert result.status == "feasible" and "since its integers are large" in result.message

@@ -6,18 +6,18 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rvm.checks import interval
-from rvm.errors import DataError, DataWarning, InputError
-from rvm.files import write_atomically
+from rvm.errors import DataError, DataWarning
+from rvm.files import locate, write_atomically
 from rvm.limits import check_limit
+from rvm.money import LEAST_WEALTH
 from rvm.preferences.conditions import Condition, Lottery, prefers
 from rvm.preferences.contradictions import Mended, fewest_to_set_aside
-from rvm.preferences.shapes import SHAPES
+from rvm.preferences.shapes import ANY, SHAPES, shape_named
 from rvm.preferences.utility_set import UtilitySet
 from rvm.preferences_file import entries, text
 from rvm.preferences_file.entries import place
@@ -69,6 +69,7 @@ class Preferences:
         conditions: Other conditions, which are never set aside.
         bounds: General bounds G1 and G2, in place of `reference` and `band`.
         wealth: The money that an outcome of 1 stands for. It changes no decision.
+        inferred_shape: The shape that the interview last chose, if it chose one.
 
     Example:
         >>> me = Preferences(shape="concave").with_answer(1.0, Lottery([0.9, 1.2]))
@@ -79,12 +80,13 @@ class Preferences:
     domain: tuple[float, float] = (0.5, 2.0)
     reference: Mapping[str, Any] = field(default_factory=LINEAR.copy)
     band: tuple[float, float] = WIDE_BAND
-    shape: str = "any"
+    shape: str = ANY.name
     status_quo: float | None = None
     answers: Sequence[Answer] = ()
     conditions: Sequence[Mapping[str, Any]] = ()
     bounds: Mapping[str, Any] | None = None
     wealth: float | None = None
+    inferred_shape: str | None = None
 
     def __post_init__(self) -> None:
         def check(key: str, read: Any, *arguments: Any) -> None:
@@ -96,24 +98,27 @@ class Preferences:
         check("shape", entries.word, SHAPES)
         if self.status_quo is not None:
             check("status_quo", _status_quo, self.domain)
-        turn = 1.0 if self.status_quo is None else self.status_quo
-        if self.shape == "s-shaped" and not self.domain[0] < turn < self.domain[1]:
-            raise DataError(
-                f'An S shape needs a "status_quo" strictly inside the domain, and {turn:g} is not. '
-                "Give the outcome of no gain or loss."
-            )
+        with place('"status_quo"'):
+            shape_named(self.shape).placed(self.domain, self.status_quo)
+        if self.inferred_shape is not None:
+            check("inferred_shape", entries.word, SHAPES)
         if self.bounds is not None:
             if (self.reference, self.band) != (LINEAR, WIDE_BAND):
                 raise DataError('Give either "bounds", or "reference" and "band".')
-            if self.shape != "any":
+            if not shape_named(self.shape).free:
                 raise DataError('A "shape" is relative to a "reference". Give one, with a "band".')
             check("bounds", _bounds, self.domain)
         if self.wealth is not None:
-            check("wealth", entries.number, 0.01)
+            check("wealth", entries.number, LEAST_WEALTH)
         check("answers", entries.items)
         check("conditions", entries.items)
         object.__setattr__(self, "answers", _answers(self.answers, self.domain))
         object.__setattr__(self, "conditions", _conditions(self.conditions, self.domain))
+
+    @property
+    def shape_is_open(self) -> bool:
+        """Whether more answers may change the shape. They never change one that she has set."""
+        return self.shape == self.inferred_shape and self.bounds is None
 
     @classmethod
     def from_dict(cls, record: Any) -> "Preferences":
@@ -139,6 +144,7 @@ class Preferences:
             "domain": self.domain,
             **({"bounds": self.bounds} if self.bounds else band),
             "shape": self.shape,
+            "inferred_shape": self.inferred_shape,
             "status_quo": self.status_quo,
             "wealth": self.wealth,
             "conditions": self.conditions or None,
@@ -150,7 +156,7 @@ class Preferences:
         """Write the file, so that it is either complete or left as it was."""
         content = text.dump(self.to_dict())
         check_limit(len(content), text.MOST_BYTES, "bytes", "Use lotteries with fewer outcomes.")
-        write_atomically(Path(path), content)
+        write_atomically(path, content)
 
     def with_answer(self, better: Lottery | float, worse: Lottery | float) -> "Preferences":
         """Return these preferences with one more answer at the end."""
@@ -207,7 +213,7 @@ class Preferences:
         """Say which answers were set aside, and whether fewer might do."""
         mended = self.mend()
         numbers, several = ", ".join(map(str, mended.set_aside)), len(mended.set_aside) > 1
-        kind = "utility" if self.shape == "any" else f"{self.shape} utility"
+        kind = "utility" if shape_named(self.shape).free else f"{self.shape} utility"
         sentences = [
             f"No {kind} within the bounds agrees with every answer, so "
             + (f"answers {numbers} were" if several else f"answer {numbers} was")
@@ -226,10 +232,9 @@ def read_preferences(path: str | os.PathLike[str]) -> Preferences:
     Raises:
         DataError: If the file cannot be used. The message gives the place and the cause.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Give the path of a preferences file, not a {type(path).__name__}.")
+    file = locate(path)
     with place(str(path)):
-        preferences = Preferences.from_dict(text.load(Path(path)))
+        preferences = Preferences.from_dict(text.load(file))
     if entries.is_wealth_ratio(preferences.domain):
         for count, answer in enumerate(preferences.answers, 1):
             if (best := max(*answer.better.outcomes, *answer.worse.outcomes)) <= 0.3:

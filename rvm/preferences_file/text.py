@@ -34,7 +34,7 @@ class Object(dict[str, Any]):
 def load(path: Path) -> Any:
     """Return the JSON value in a file of UTF-8, UTF-16 or UTF-32, with or without a mark."""
     try:
-        with path.expanduser().open("rb") as file:
+        with path.open("rb") as file:
             content = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise DataError(f"Cannot open the file: {error.strerror}. Check the path.") from None

@@ -1,5 +1,8 @@
 """The answers of simulated people and of real ones."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -25,17 +28,24 @@ def interviewed(
     person: Person, returns: pd.DataFrame, answers: int = 15, mistakes: float = 0, seed: int = 0
 ) -> rvm.Preferences:
     """Return her file after the questions of ``rvm ask``. Each answer may be a mistake."""
-    interviewer = Interviewer(preferences := new_preferences(returns), returns)
+    return interview(person, interviewer_for(returns), answers, mistakes, seed)
+
+
+def interviewer_for(returns: pd.DataFrame) -> Interviewer:
+    """Return the interviewer of a new file, whose shape the answers decide."""
+    new = new_preferences(returns)
+    return Interviewer(replace(new, inferred_shape=new.shape), returns)
+
+
+def interview(
+    person: Person, interviewer: Interviewer, answers: int, mistakes: float, seed: Any
+) -> rvm.Preferences:
+    """As `interviewed`, with an interviewer that many people can share."""
+    given: list[rvm.Answer] = []
     for wrong in np.random.default_rng(seed).random(answers) < mistakes:
-        opening = None if preferences.answers else interviewer.opening_question()
-        choice = opening or interviewer.next_question(preferences.answers)
-        if choice is None:
-            break
-        answer = choice.answer(takes_sure := person.prefers(choice.sure, choice.gamble) != wrong)
-        if opening and not takes_sure:
-            interviewer = Interviewer(preferences := new_preferences(returns, "s-shaped"), returns)
-        preferences = preferences.with_answer(answer.better, answer.worse)
-    return preferences
+        if choice := interviewer.next_question(given):
+            given.append(choice.answer(person.prefers(choice.sure, choice.gamble) != wrong))
+    return interviewer.fit(given)
 
 
 def real(person: int, shape: str) -> rvm.Preferences:

@@ -16,6 +16,7 @@ from scipy.special import boxcox, expit, inv_boxcox
 from rvm.checks import Array, choice, number, positive, whole
 from rvm.errors import InputError
 from rvm.preferences.conditions import Lottery
+from rvm.preferences.shapes import shape_named
 from rvm.preferences_file import Answer
 
 GAMMAS = np.geomspace(0.5, 30, 241)  # the curves that `fit_crra` chooses among
@@ -62,7 +63,8 @@ class Person:
         trials = np.vstack([np.eye(assets), mixes])
         starts = trials[np.argsort(-self.worth(table, trials))[:CLIMBS]]
         tops = [
-            self._climb(table, start) for start in starts[: 1 if self.shape == "concave" else None]
+            self._climb(table, start)
+            for start in starts[: 1 if shape_named(self.shape).concave else None]
         ]
         found = np.vstack([*tops, starts[0]])
         return found[self.worth(table, found).argmax()]

@@ -1,8 +1,8 @@
 """Ask a person to choose between sure sums and coin tosses, until her portfolio is settled.
 
 `stakes` says which questions can be asked, `panel` guesses at the person from her answers,
-`questions` chooses the next question, and `conversation` puts it to her. `envelope` draws what
-has been learnt.
+`questions` chooses the next question with the help of `aim`, and `conversation` puts it to her.
+`envelope` rescales the set, for `aim` and to draw what has been learnt.
 """
 
 from rvm.interview.conversation import advise, ask

@@ -1,38 +1,50 @@
 """The interview itself: ask, save the answer, and show the portfolio that it leads to."""
 
-import math
 import os
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rvm.checks import choice, number, whole
+from rvm.confidence import confidence_bound
 from rvm.datasets import paper_returns
+from rvm.decisions.constraints import Constraint
 from rvm.decisions.portfolio import Portfolio
-from rvm.errors import DataWarning, InputError
-from rvm.interview.questions import Interviewer, new_preferences
-from rvm.interview.stakes import WEALTH, Choice, money
-from rvm.preferences.shapes import SHAPES
-from rvm.preferences_file import Answer, Preferences, read_preferences
+from rvm.errors import DataError, InputError
+from rvm.files import check_writable, locate
+from rvm.interview.questions import Interviewer, new_preferences, quiet_set
+from rvm.interview.stakes import Choice
+from rvm.money import (
+    CONFIDENCE,
+    LEAST_WEALTH,
+    MOST_WEALTH,
+    WEALTH,
+    Money,
+    estimate_sentence,
+    table_sentence,
+)
+from rvm.preferences.criteria import SureSum
+from rvm.preferences.shapes import SHAPES, shape_named
+from rvm.preferences_file import LINEAR, Answer, Preferences, read_preferences
+from rvm.reader import period_name
 from rvm.solvers.dispatch import solve
 from rvm.solvers.result import Result
 
 QUESTIONS = 20  # the most in one sitting, unless a number is given
 FEWEST = 8  # answers, before they may be called enough
-BETWEEN_QUESTIONS, AT_THE_END = 5.0, 60.0  # the seconds that a solve may take
+# What a solve may spend. The clock is for large tables, on which even a few nodes are slow.
+BETWEEN_QUESTIONS = {"node_limit": 50, "time_limit": 1.0}
+AT_THE_END = {"node_limit": 2000, "time_limit": 20.0}
 REPLIES = {"1": "1", "2": "2"} | {
     typed: word for word in ("skip", "undo", "quit") for typed in (word, word[0])
 }
 KEYS = "Type 1 or 2, or s to skip, u to undo or q to quit, and press Enter."
 UNBROKEN = "\N{NO-BREAK SPACE}"
-SHAPE_NOTES = {
-    "concave": "you never prefer a gamble to its average",
-    "s-shaped": "you avoid risk in gains, but take it to escape a loss",
-    "any": "you prefer more money to less, and little else",
-}
 
 
 def ask(
@@ -42,6 +54,7 @@ def ask(
     questions: int | None = None,
     wealth: float | None = None,
     shape: str | None = None,
+    constraints: Iterable[Constraint] = (),
     read: Callable[[str], str] | None = None,
     write: Callable[[str], object] = print,
 ) -> Preferences:
@@ -56,23 +69,22 @@ def ask(
             at 20.
         wealth: What she has to invest. By default it is the file's, or 10,000.
         shape: ``"concave"``, ``"s-shaped"`` or ``"any"``. By default it is the file's, and for a
-            new file the first answer decides between the first two.
+            new file all the answers decide.
+        constraints: Limits on the portfolio, as for ``Portfolio``.
         read: Shows a prompt and returns the reply. By default it is ``input``.
         write: Shows a line.
 
     Raises:
         DataError: If the file exists and cannot be read. It is left as it was.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Give the path of a preferences file, not a {type(path).__name__}.")
     questions = None if questions is None else whole(questions, "The number of questions", low=0)
     changes: dict[str, Any] = {}
     if wealth is not None:
-        changes["wealth"] = number(wealth, "The wealth", 0.01, 1e15)
+        changes["wealth"] = number(wealth, "The wealth", LEAST_WEALTH, MOST_WEALTH)
     if shape is not None:
-        changes["shape"] = choice(shape, "The shape", SHAPES)
-    portfolio = Portfolio(paper_returns() if returns is None else returns)
-    conversation = _Conversation(Path(path).expanduser(), portfolio, changes, read or input, write)
+        changes |= {"shape": choice(shape, "The shape", SHAPES), "inferred_shape": None}
+    portfolio = Portfolio(paper_returns() if returns is None else returns, constraints)
+    conversation = _Conversation(locate(path), portfolio, changes, read or input, write)
     try:
         conversation.run(questions)
     finally:
@@ -85,16 +97,17 @@ def advise(preferences: Preferences, portfolio: Portfolio, **options: Any) -> Re
 
     Answers that are set aside cause no warning. They are listed in the result's ``set_aside``.
     """
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        utilities = preferences.utility_set()
-    return solve(portfolio, utilities, criterion="certainty-equivalent", **options)
+    return solve(portfolio, quiet_set(preferences), criterion=SureSum.name, **options)
 
 
 def guarantee(result: Result, wealth: float) -> str:
-    """Return the portfolio's least worth in money, rounded down so that it stays true."""
-    unit = 1 if wealth >= 1000 else 0.01 if wealth >= 10 else 0.0001
-    return money(unit * math.floor(result.value * wealth / unit + 1e-6))
+    """Return the portfolio's least worth on the table in money, rounded down."""
+    return Money(wealth).at_least(result.value)
+
+
+def understood(line: str) -> str | None:
+    """Return the reply that a line stands for, if any."""
+    return REPLIES.get(line.strip("\ufeff \t\r\n").lower())
 
 
 def numbered(answers: tuple[int, ...]) -> str:
@@ -115,62 +128,74 @@ class _Conversation:
         write: Callable[[str], object],
     ) -> None:
         self.path, self.portfolio, self.read, self.write = path, portfolio, read, write
-        self.saved = os.path.lexists(path)
-        found = read_preferences(path) if self.saved else new_preferences(portfolio.returns)
-        _check_writable(path)
-        self.preferences = replace(found, **changes)
-        self.wealth = self.preferences.wealth or WEALTH
-        self.interviewer = Interviewer(self.preferences, portfolio.returns)
-        if self.saved and self.preferences != found:
-            self.keep(self.preferences)
-        self.opening = None if "shape" in changes else self.interviewer.opening_question()
-        self.shape_is_open = not self.saved and self.opening is not None
+        self.changes, self.on_disk = changes, self.read_file()
+        check_writable(path)
+        new = new_preferences(portfolio.returns)
+        self.start_from(self.on_disk or replace(new, inferred_shape=new.shape))
+        if self.on_disk and self.preferences != self.on_disk:
+            self.keep(self.preferences.answers)
+        self.added = 0  # answers in this sitting, less those undone
         self.skipped: list[Choice] = []
-        self.result: Result | None = None
-        self.set_aside: tuple[int, ...] = ()
+        self.said: dict[str, str] = {}  # the last word on each topic
         self.warned: set[str] = set()
 
+    def read_file(self) -> Preferences | None:
+        return read_preferences(self.path) if os.path.lexists(self.path) else None
+
+    def start_from(self, found: Preferences) -> None:
+        if found.shape_is_open and "shape" in self.changes:  # The turn was inferred with the shape.
+            found = replace(found, status_quo=None)
+        self.preferences = replace(found, **self.changes)
+        self.money = Money(self.preferences.wealth or WEALTH)
+        returns, constraints = self.portfolio.returns, self.portfolio.constraints
+        self.interviewer = Interviewer(self.preferences, returns, constraints)
+        self.result: Result | None = None
+
     def run(self, questions: int | None) -> None:
-        """Ask until there are enough answers or she stops, and end with a proved portfolio."""
+        """Ask until there are enough answers or she stops, and end with the two sums."""
         self.introduce()
         had_enough = False
         if self.preferences.answers:
-            self.show_portfolio(BETWEEN_QUESTIONS)
+            self.show_progress()
             had_enough = self.has_enough()
-        last = len(self.preferences.answers) + (QUESTIONS if questions is None else questions)
-        while len(self.preferences.answers) < last and self.take_turn():
+        while self.added < (QUESTIONS if questions is None else questions) and self.take_turn():
             if not had_enough and (had_enough := self.has_enough()) and questions is None:
                 break
-        if self.preferences.answers and not (self.result and self.result.status == "optimal"):
-            self.show_portfolio(AT_THE_END)
+        if self.preferences.answers:
+            self.conclude()
 
     def introduce(self) -> None:
+        returns = self.portfolio.returns
+        if np.allclose(paper_returns().reindex(returns.index, columns=returns.columns), returns):
+            self.say(
+                "This is a demonstration on the returns of 1973 to 1994, and no advice for today's "
+                "markets. For a table of your own, use --data.\n"
+            )
+        period = period_name(returns)
         self.say(
-            f"You have {money(self.wealth)} to invest for one period of the data. Each question "
-            "offers a sure gain or loss on that sum, or the toss of a fair coin. Say which you "
-            "would really take: there is no right answer."
+            f"You have {self.money(1)} to invest for {'' if period[0].isdigit() else 'one '}"
+            f"{period}. Each question offers a sure gain or loss on that sum, or the toss of a "
+            "fair coin. Say which you would really take: there is no right answer."
         )
-        if not self.shape_is_open:
+        if not self.preferences.shape_is_open:
             self.say_shape()
         self.say(KEYS)
 
     def take_turn(self) -> bool:
         """Put one question and act on the reply. Return whether to go on."""
         answers = self.preferences.answers
-        question = self.opening
-        if not self.shape_is_open:
-            question = self.interviewer.next_question(answers, self.skipped)
+        question = self.interviewer.next_question(answers, self.skipped)
         if question is None:
             self.say("\nNo question is left that is new and fits these returns.")
             return False
-        sure, gamble = question.options(self.wealth)
+        sure, gamble = question.options(self.money.wealth)
         self.write(f"\nQuestion {len(answers) + 1}. Which would you rather do?")
         self.write(f"  1  {sure.capitalize()}\n  2  {gamble.capitalize()}")
         reply = self.listen()
         if reply == "undo":
             self.undo()
         elif reply == "skip":
-            self.skip(question)
+            self.skipped.append(question)
         elif reply != "quit":
             self.add(question.answer(takes_sure=reply == "1"))
         return reply != "quit"
@@ -178,72 +203,109 @@ class _Conversation:
     def listen(self) -> str:
         while True:
             try:
-                typed = self.read("> ").strip("\ufeff \t\r\n").lower()
+                typed = understood(self.read("> "))
             except EOFError:
                 self.write("")
                 return "quit"
-            if typed in REPLIES:
-                return REPLIES[typed]
+            if typed:
+                return typed
             self.say(KEYS)
 
     def add(self, answer: Answer) -> None:
-        updated = self.preferences.with_answer(answer.better, answer.worse)
-        if self.shape_is_open:
-            gambled = len(answer.better.outcomes) > 1
-            self.keep(replace(updated, shape="s-shaped" if gambled else "concave"))
-            self.shape_is_open = False
-            self.interviewer = Interviewer(self.preferences, self.portfolio.returns)
-            self.say_shape()
-        else:
-            self.keep(updated)
-        self.show_portfolio(BETWEEN_QUESTIONS)
-
-    def skip(self, question: Choice) -> None:
-        self.skipped.append(question)
-        if self.shape_is_open:
-            self.shape_is_open = False
-            self.say_shape()
+        try:
+            self.catch_up()
+            self.keep([*self.preferences.answers, answer])
+        except DataError as error:
+            raise DataError(f"{error} Your last answer is not saved: {answer}.") from None
+        self.added += 1
+        self.show_progress()
 
     def undo(self) -> None:
-        if not self.preferences.answers:
+        if self.catch_up():
+            self.say("Nothing is undone, since the last answer may not be yours.")
+        elif not (answers := self.preferences.answers):
             self.say("There is no answer to undo.")
-            return
-        *earlier, undone = self.preferences.answers
-        self.keep(replace(self.preferences, answers=earlier))
-        self.say(f"Answer {len(earlier) + 1} is undone.")
-        self.shape_is_open = not earlier and self.opening is not None
-        self.shape_is_open &= Choice.behind(undone) == self.opening
-        if earlier:
-            self.show_portfolio(BETWEEN_QUESTIONS)
+        else:
+            self.keep(answers[:-1])
+            self.added -= 1
+            self.say(f"Answer {len(answers)} is undone.")
+            if answers[:-1]:
+                self.show_progress()
 
-    def keep(self, preferences: Preferences) -> None:
-        preferences.save(self.path)
-        self.preferences, self.saved, self.result = preferences, True, None
+    def catch_up(self) -> bool:
+        """Take in what another sitting or an editor has saved. Return whether there was any."""
+        found = self.read_file()
+        if found is None or found == self.on_disk:
+            return False
+        self.on_disk = found
+        self.start_from(found)
+        self.say(f"{self.path} has changed on disk. The interview goes on from what it holds now.")
+        return True
 
-    def show_portfolio(self, seconds: float) -> None:
+    def keep(self, answers: Sequence[Answer]) -> None:
+        def save(preferences: Preferences) -> None:
+            preferences.save(self.path)
+            self.preferences, self.on_disk, self.result = preferences, preferences, None
+
+        save(replace(self.preferences, answers=answers))  # at once, since a fit takes a moment
+        fitted = self.interviewer.fit(answers)
+        if not self.catch_up():
+            save(fitted)
+
+    def show_progress(self) -> None:
+        result = self.show_portfolio(BETWEEN_QUESTIONS)
+        amount = self.money.at_least(result.value)
+        self.say(f"On the table alone, it is worth at least {amount} for sure to you.")
+
+    def conclude(self) -> None:
+        """Lead with the sum that allows for the table being a sample, and then give the proved."""
+        self.catch_up()
+        self.write("\nWorking out the final figures...\n")
+        result, period = self.show_portfolio(AT_THE_END), period_name(self.portfolio.returns)
+        count = len(self.portfolio.returns)
+        rows = f"{count:,} {'period' if period[0].isdigit() else period}{'s' * (count != 1)}"
+        try:
+            bound = confidence_bound(
+                self.portfolio, result.worst_case.utilities, result, CONFIDENCE
+            )
+            self.say(f"\n{estimate_sentence(self.money.at_least(bound.value), rows)} {bound.note}")
+        except InputError as error:
+            self.say(f"\nThere is no estimate that allows for luck. {error}")
+        self.say(f"\n{table_sentence(self.money.at_least(result.value), rows)}")
+        if result.set_aside:
+            self.say(f"This leaves out {numbered(result.set_aside)}.")
+
+    def show_portfolio(self, limits: dict[str, float]) -> Result:
+        if self.result is None or self.result.status != "optimal":
+            self.result = self.solve(limits)
+        result = self.result
+        self.say_shape()
+        self.say_if_new(
+            "contradictions",
+            "Your answers contradict each other, as most people's do. Set aside for now: "
+            f"{numbered(result.set_aside)}."
+            if result.set_aside
+            else "",
+        )
+        held = result.x[result.x.abs() >= 0.0005].sort_values(ascending=False, kind="stable")
+        title = (
+            "Your portfolio" if result.status == "optimal" else "The best portfolio found so far"
+        )
+        shares = [f"{name} {share:.1%}".replace(" ", UNBROKEN) for name, share in held.items()]
+        self.say(f"{title}: {', '.join(shares)}")
+        return result
+
+    def solve(self, limits: dict[str, float]) -> Result:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            self.result = result = advise(self.preferences, self.portfolio, time_limit=seconds)
+            result = advise(self.preferences, self.portfolio, **limits)
         for warning in caught:  # Each solve would repeat them, with other numbers.
             if (remedy := str(warning.message)[-40:]) not in self.warned:
                 self.warned.add(remedy)
                 warnings.warn(warning.message, stacklevel=2)
         if result.status == "interrupted":
             raise KeyboardInterrupt
-        if result.set_aside and result.set_aside != self.set_aside:
-            self.say(
-                "Your answers contradict each other, as most people's do. Set aside for now: "
-                f"{numbered(result.set_aside)}."
-            )
-        self.set_aside = result.set_aside
-        held = result.x[result.x >= 0.0005].sort_values(ascending=False, kind="stable")
-        title = (
-            "Your portfolio" if result.status == "optimal" else "The best portfolio found so far"
-        )
-        shares = [f"{name} {share:.1%}".replace(" ", UNBROKEN) for name, share in held.items()]
-        self.say(f"{title}: {', '.join(shares)}")
-        proviso = f", leaving out {numbered(result.set_aside)}" if result.set_aside else ""
-        self.say(f"It is worth at least {guarantee(result, self.wealth)} for sure to you{proviso}.")
+        return result
 
     def has_enough(self) -> bool:
         """Tell whether more questions are no longer worth it, and say so if they are not."""
@@ -253,7 +315,7 @@ class _Conversation:
         negligible = self.interviewer.negligible
         if self.interviewer.still_to_gain(answers, self.result.x) >= negligible:
             return False
-        amount = money(float(f"{negligible * self.wealth:.2g}"))
+        amount = self.money.at_most(negligible)
         self.say(
             "\nMore questions are no longer worth it. For people who answer as you do, they would "
             f"add less than {amount} on average to what the portfolio is really worth."
@@ -261,14 +323,24 @@ class _Conversation:
         return True
 
     def say_shape(self) -> None:
-        shape = self.preferences.shape
-        plain = self.preferences.reference == {"family": "linear"} and not self.preferences.bounds
-        meaning = f": {SHAPE_NOTES[shape]}" if plain else ""
-        self.say(f"The advice assumes the shape '{shape}'{meaning}.")
+        me = self.preferences
+        shape = shape_named(me.shape)
+        text = "By your answers so far, the" if me.shape_is_open else "The"
+        text += f" advice assumes the shape '{shape.name}'"
+        if me.reference == LINEAR and not me.bounds:
+            text += f": {shape.assumption}"
+        if shape.turns_at_status_quo and me.status_quo not in (None, 1):
+            text += f", with its turn at {self.money(me.status_quo or 0)}"
+        self.say_if_new("shape", f"{text}.")
+
+    def say_if_new(self, topic: str, text: str) -> None:
+        if text and text != self.said.get(topic):
+            self.say(text)
+        self.said[topic] = text
 
     def say_what_is_saved(self) -> None:
         count = len(self.preferences.answers)
-        if self.saved:
+        if self.on_disk:
             self.write(f"\n{self.path} holds {count} answer{'' if count == 1 else 's'}.")
         else:
             self.write(f"\nThere is no answer yet, so {self.path} was not created.")
@@ -277,12 +349,3 @@ class _Conversation:
         """Write a paragraph that fits a terminal."""
         lines = textwrap.fill(text, 79, replace_whitespace=False, break_on_hyphens=False)
         self.write(lines.replace(UNBROKEN, " "))
-
-
-def _check_writable(path: Path) -> None:
-    """Refuse now, rather than after the first answer."""
-    folder = path.resolve().parent
-    if not folder.is_dir():
-        raise InputError(f"Cannot write {path}: the folder {folder} does not exist. Create it.")
-    if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
-        raise InputError(f"Cannot write {path}: permission denied. Work on a copy somewhere else.")

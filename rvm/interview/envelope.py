@@ -1,7 +1,7 @@
-"""A picture of what coin tosses have taught: the envelope of a set, on a scale of one's choice.
+"""A set on a scale of one's choice, on which it shows what coin tosses have taught.
 
 A set fixes u at the ends of its domain. Answers about modest stakes only compare the slopes in
-between, so they hardly narrow that envelope. They narrow it once u is fixed at two nearer points.
+between, so they hardly narrow its envelope. They narrow it once u is fixed at two nearer points.
 """
 
 from typing import Any
@@ -11,7 +11,51 @@ from scipy import sparse
 
 from rvm import lp
 from rvm.checks import Array, interval, vector
+from rvm.interview.panel import on_grid
+from rvm.preferences.table import Table
 from rvm.preferences.utility_set import UtilitySet
+
+
+class PinnedSet:
+    """The members of a set on a grid, each rescaled to rise by 1 between two pins.
+
+    Multiply a member du = dG1 + θ dD by the scale s that makes it do so, as Charnes and Cooper do.
+    Its values and the rows of the set are then linear in the variables (s·θ_1 … s·θ_n, s). θ is
+    constant on each cell, which loses nothing if every condition is about lotteries on the grid.
+    """
+
+    def __init__(self, table: Table, points: Array, pins: tuple[float, float]) -> None:
+        ends = table.knots[[0, -1]]
+        self.grid = grid = np.unique(np.r_[table.grid, table.breaks, points, pins].clip(*ends))
+        mass, means = table.cells(grid)
+        shares, scale = np.eye(len(grid))[:-1], np.eye(len(grid))[-1]
+        rises = mass[:, None] * shares + np.diff(table.at(grid)[0])[:, None] * scale
+        self.values = np.vstack([0 * scale, rises.cumsum(axis=0)])  # a row for each grid point
+        low, high = self.values[grid.searchsorted(np.clip(pins, *ends))]
+        self.values -= low
+
+        total, *conditions = table.rhs[:, None] * scale - (means * mass) @ shares
+        higher, lower = table.shape.order(grid, mass)
+        at_least_zero = [*(scale - shares), *(shares[higher] - shares[lower]), *conditions]
+        self.highs = lp.quiet_highs(
+            sparse.csr_array(np.array([high - low, total, *at_least_zero])),
+            np.concatenate([[1, 0], np.zeros(len(at_least_zero))]),
+            np.concatenate([[1, 0], np.full(len(at_least_zero), np.inf)]),
+            np.zeros(len(grid)),
+            np.full(len(grid), np.inf),
+        )
+
+    def least(self, weights: Array, given: Array | None = None) -> tuple[float, Array]:
+        """Return the least weights · u on the grid with given · u ≥ 0, and a u that attains it.
+
+        The value is not finite if there is no such member.
+        """
+        row = np.zeros(len(self.grid)) if given is None else given @ self.values
+        self.highs.addRow(0, np.inf, len(row), np.arange(len(row), dtype=np.int32), row)
+        value = -lp.maximise(self.highs, -weights @ self.values)
+        member = self.values @ self.highs.getSolution().col_value
+        self.highs.deleteRows(1, np.array([self.highs.getNumRow() - 1], dtype=np.int32))
+        return value, member
 
 
 def pinned_envelope(
@@ -19,34 +63,16 @@ def pinned_envelope(
 ) -> tuple[Array, Array]:
     """Return the least and the greatest (u(t) − u(a))/(u(b) − u(a)) over the set, for pins (a, b).
 
-    Multiply a member du = dG1 + θ dD by the scale s that makes it rise by 1 from a to b. The ratio
-    is then linear in the variables (s·θ_1 … s·θ_n, s), and so are the rows of the set. θ is
-    constant on each cell, which loses nothing if every condition is about lotteries.
-
     Example:
         >>> from rvm import cara
         >>> concave = UtilitySet.band(cara(0), 0.5, 2, shape="concave")
         >>> [edge.round(3).tolist() for edge in pinned_envelope(concave, [1.5], (0.5, 1))]
         [[1.333], [2.0]]
     """
-    table, t, (a, b) = utilities.table, vector(t, "points"), interval(pins)
-    grid = np.unique(np.concatenate([table.grid, table.breaks, t, pins]).clip(*utilities.domain))
-    mass, means = table.cells(grid)
-    shares, scale = np.eye(len(grid))[:-1], np.eye(len(grid))[-1]
-    rises = mass[:, None] * shares + np.diff(table.at(grid)[0])[:, None] * scale
-
-    def u(point: float) -> Array:
-        return rises[grid[1:] <= point].sum(axis=0) - rises[grid[1:] <= a].sum(axis=0)
-
-    total, *conditions = table.rhs[:, None] * scale - (means * mass) @ shares
-    higher, lower = table.shape.order(grid, mass)
-    at_least_zero = [*(scale - shares), *(shares[higher] - shares[lower]), *conditions]
-    highs = lp.quiet_highs(
-        sparse.csr_array(np.array([u(b), total, *at_least_zero])),
-        np.concatenate([[1, 0], np.zeros(len(at_least_zero))]),
-        np.concatenate([[1, 0], np.full(len(at_least_zero), np.inf)]),
-        np.zeros(len(grid)),
-        np.full(len(grid), np.inf),
+    t = vector(t, "points")
+    pinned = PinnedSet(utilities.table, t, interval(pins))
+    lowest, highest = (
+        sign * np.array([pinned.least(on_grid(pinned.grid, point, sign))[0] for point in t])
+        for sign in (1, -1)
     )
-    lowest = np.array([-lp.maximise(highs, -u(point)) for point in t])
-    return lowest, np.array([lp.maximise(highs, u(point)) for point in t])
+    return lowest, highest

@@ -16,10 +16,11 @@ from rvm.preferences.criteria import lead_terms
 from rvm.preferences.utility_set import UtilitySet
 from rvm.preferences_file import Answer
 
-MEMBERS, JURORS = 6000, 64  # how many are drawn, and how many stand for them at any one time
+MEMBERS, JURORS = 12_000, 96  # how many are drawn, and how many stand for them at any one time
 MISTAKES = 0.03  # the chance of a wrong answer to an easy question
 VAGUENESS = 0.2  # the difference in worth, in steps of money, below which a question is hard
 TYPICAL = 0.15  # the gain or loss at which curvature is measured
+KINDS = (0.35, 0.25, 0.2, 0.2)  # the shares that are smooth, S-shaped, with a floor, with a goal
 CLIMBS = 80  # steps towards each favourite portfolio
 
 
@@ -30,40 +31,49 @@ class Panel:
     Attributes:
         grid: The points, which include every outcome that a question may mention.
         values: The utilities at those points, with one row for each member.
+        turns: The status quo of each member's shape, or −∞ if it is concave, or NaN.
     """
 
     grid: Array
     values: Array
+    turns: Array
 
     @classmethod
     def drawn(cls, utilities: UtilitySet, stakes: Stakes) -> "Panel":
         """Draw members with the set's shape, within its bounds. The draw is always the same."""
         table, outcomes = utilities.table, stakes.outcomes
         turn = 1.0 if utilities.status_quo is None else utilities.status_quo
-        coarse = np.append(np.linspace(*utilities.domain, 41), turn).clip(*utilities.domain)
-        grid = np.union1d(outcomes, coarse.round(12))
+        coarse = np.linspace(*utilities.domain, 41).round(12)
+        grid = np.unique(np.r_[outcomes, coarse, turn, table.shape.turns].clip(*utilities.domain))
         # Beyond the stakes a member bends no further, which leaves it more of the band within them.
         middles = ((grid[1:] + grid[:-1]) / 2).clip(outcomes[0], outcomes[-1])
-        slopes = _relative_slopes((middles - turn) / TYPICAL, utilities.shape)
+        slopes, turns = _relative_slopes((middles - turn) / TYPICAL)
 
         least = np.diff(table.at(grid)[0])
         mass, means = table.cells(grid)
         rises = _within_bounds(slopes * (least + mass), least, least + mass)
-        # Keep those that meet the set's other conditions, or else those that come nearest.
-        breaches = ((rises - least) @ means[1:].T - table.rhs[1:]).max(axis=1, initial=0.0)
-        rises = rises[breaches <= np.quantile(breaches, 0.05)]
-        values = np.pad(rises.cumsum(axis=1), [(0, 0), (1, 0)])
-        return cls(grid, np.asfortranarray(values))  # It is read a few columns at a time.
+        # Keep those that have the shape and meet the conditions, or else those that come nearest.
+        higher, lower = table.shape.order(grid, mass)
+        misshapen = np.log(slopes[:, lower] / slopes[:, higher])
+        unmet = (rises - least) @ means[1:].T - table.rhs[1:]
+        breaches = np.hstack([misshapen, unmet]).max(axis=1, initial=0.0)
+        kept = breaches <= np.quantile(breaches, 0.03) + 1e-9
+        values = np.pad(rises[kept].cumsum(axis=1), [(0, 0), (1, 0)])
+        by_column = np.asfortranarray(values)  # It is read a few columns at a time.
+        return cls(grid, by_column, turn + TYPICAL * turns[kept])
+
+    def __getitem__(self, members: slice | np.ndarray) -> "Panel":
+        return Panel(self.grid, self.values[members], self.turns[members])
 
     def total(self, points: Array, weights: Array) -> Array:
         """Return Σ weights[k]·u(points[k]) for each member."""
-        on_grid = self._on_grid(points, weights)
-        used = np.flatnonzero(on_grid)
-        return self.values[:, used] @ on_grid[used]
+        spread = on_grid(self.grid, points, weights)
+        used = np.flatnonzero(spread)
+        return self.values[:, used] @ spread[used]
 
     def worth(self, outcomes: Array) -> Array:
         """Return each member's certainty equivalent for each row of equally likely outcomes."""
-        chances = np.array([self._on_grid(row, 1 / len(row)) for row in outcomes])
+        chances = np.array([on_grid(self.grid, row, 1 / len(row)) for row in outcomes])
         return np.array([np.interp(chances @ u, u, self.grid) for u in self.values])
 
     def jury(self, answers: Sequence[Answer], step: float) -> "Panel":
@@ -81,56 +91,63 @@ class Panel:
             agreement = expit(lead_in_steps / VAGUENESS)
             log_likelihood += np.log(MISTAKES + (1 - 2 * MISTAKES) * agreement)
         weights = np.exp(log_likelihood - log_likelihood.max()).cumsum()
-        chosen = weights.searchsorted(weights[-1] * (np.arange(JURORS) + 0.5) / JURORS)
-        return Panel(self.grid, self.values[chosen])
+        return self[weights.searchsorted(weights[-1] * (np.arange(JURORS) + 0.5) / JURORS)]
+
+    def gradients(self, returns: Array, weights: Array) -> Array:
+        """Return each asset's total marginal utility to each member, who holds a row of weights."""
+        slopes = np.diff(self.values) / np.diff(self.grid)
+        cells = self.grid[1:-1].searchsorted(1 + weights @ returns.T)
+        return np.take_along_axis(slopes, cells, axis=1) @ returns
 
     def favourites(self, returns: Array) -> Array:
         """Return a good portfolio for each member, by the method of Frank and Wolfe.
 
-        Each step moves a little weight to the asset with the highest expected marginal utility.
+        Each step moves a little weight to the asset with the highest marginal utility.
         """
-        slopes = np.diff(self.values) / np.diff(self.grid)
-        weights = np.full((len(slopes), returns.shape[1]), 1 / returns.shape[1])
+        weights = np.full((len(self.values), returns.shape[1]), 1 / returns.shape[1])
         for climb in range(CLIMBS):
-            cells = self.grid[1:-1].searchsorted(1 + weights @ returns.T)
-            best = (np.take_along_axis(slopes, cells, axis=1) @ returns).argmax(axis=1)
-            share = 2 / (climb + 3)
+            best, share = self.gradients(returns, weights).argmax(axis=1), 2 / (climb + 3)
             weights *= 1 - share
             weights[np.arange(len(weights)), best] += share
         return weights
 
-    def _on_grid(self, outcomes: Array, probabilities: Array | float) -> Array:
-        """Split the probability of each outcome between the grid points on either side of it."""
-        place = np.interp(outcomes, self.grid, np.arange(len(self.grid)))
-        left = np.minimum(place.astype(int), len(self.grid) - 2)
-        right_share = (place - left) * probabilities
-        chances = np.zeros(len(self.grid))
-        np.add.at(chances, left, probabilities - right_share)
-        np.add.at(chances, left + 1, right_share)
-        return chances
+
+def on_grid(grid: Array, points: Array, weights: Array | float) -> Array:
+    """Split the weight of each point between the grid points on either side of it."""
+    place = np.interp(points, grid, np.arange(len(grid)))
+    left = np.minimum(place.astype(int), len(grid) - 2)
+    right_share = (place - left) * weights
+    return np.bincount(np.r_[left, left + 1], np.r_[weights - right_share, right_share], len(grid))
 
 
-def _relative_slopes(gains: Array, shape: str) -> Array:
-    """Draw u′/u#′ at these gains and losses, in units of `TYPICAL`, with a row for each member.
+def _relative_slopes(gains: Array) -> tuple[Array, Array]:
+    """Draw u′/u#′ at these gains and losses, in units of `TYPICAL`, and the turn of each member.
 
     With a linear u#, the slope is a power of the distance from a point beyond the status quo. If
     that point is near, u is like the value function of prospect theory. If it is far, u is like an
-    exponential. Losses have a curvature of their own, and may weigh more by a kink.
+    exponential. Losses have a curvature of their own, and may weigh more by a kink. Other members
+    bend less, but are steeper below a floor or around a goal.
     """
     rng, column = np.random.default_rng(0), (MEMBERS, 1)
+    kind = rng.choice(len(KINDS), column, p=KINDS)
+    smooth, s_shaped, has_floor, has_goal = (kind == number for number in range(len(KINDS)))
     offset = np.exp(rng.uniform(np.log(0.02), np.log(30), column))
     bend = np.log1p(np.abs(gains) / offset) / np.log1p(1 / offset)  # 0 at 0, and 1 at ±1
-    over_gains = rng.lognormal(np.log(0.55), 0.9, column)
-    over_losses = over_gains * rng.lognormal(0, 0.4, column)
+    over_gains = rng.lognormal(np.log(0.45), 1.0, column)
+    over_losses = over_gains * rng.lognormal(0, 0.4, column) * np.where(s_shaped, -1, 1)
+    rare_kink = rng.exponential(0.6, column) * (rng.random(column) < 0.3) * smooth
+    kink = np.where(s_shaped, rng.normal(0.7, 0.5, column), rare_kink)
+    log_slopes = np.where(gains > 0, -over_gains * bend, kink + over_losses * bend)
 
-    concave = rng.random(column) < {"concave": 1, "s-shaped": 0, "any": 0.5}[shape]
-    rare_kink = rng.exponential(0.6, column) * (rng.random(column) < 0.4)
-    kink = np.where(concave, rare_kink, rng.normal(0.7, 0.5, column))
-    losing = kink + np.where(concave, 1, -1) * over_losses * bend
-    log_slopes = np.where(gains > 0, -over_gains * bend, losing)
-    if shape == "any":  # One in ten has the opposite tastes.
-        log_slopes[::10] *= -1
-    return np.exp(log_slopes.clip(-10, 10))
+    floor, goal = rng.normal(-0.4, 0.6, column), rng.uniform(0, 1, column)
+    width = rng.uniform(0.1, 0.4, column)
+    near_goal = np.exp(-(((gains - goal) / width) ** 2))
+    log_slopes *= np.where(has_floor | has_goal, rng.uniform(0, 0.6, column), 1)
+    log_slopes += has_floor * rng.uniform(0.3, 2.6, column) * (gains < floor)
+    log_slopes += has_goal * rng.uniform(0.3, 1.6, column) * near_goal
+    turns = np.select([s_shaped, has_goal], [0, goal - 0.7 * width], -np.inf)[:, 0]
+    log_slopes[::50], turns[::50] = -log_slopes[::50], np.nan  # A few have the opposite tastes.
+    return np.exp(log_slopes.clip(-10, 10)), turns
 
 
 def _within_bounds(rises: Array, least: Array, most: Array) -> Array:

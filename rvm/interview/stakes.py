@@ -1,7 +1,4 @@
-"""The questions that can be asked: round sums of money, of the size that a portfolio puts at stake.
-
-An outcome is a multiple of today's wealth, so 0.95 is a loss of 500 to someone with 10,000.
-"""
+"""The questions that can be asked: round sums of money, of the size that a portfolio risks."""
 
 import math
 from dataclasses import dataclass
@@ -10,12 +7,13 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.errors import InputError
+from rvm.money import Money
 from rvm.preferences.conditions import Lottery
 from rvm.preferences_file import Answer
 
-WEALTH = 10_000.0  # of someone who has not said
 STEPS = 32  # about how many steps of money lie between a bad and a good period of equal weights
 NARROWEST = 0.002  # the least distance between those two periods that is worth asking about
+WORSE = 1.5  # how many times the table's worst loss a question may go to
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class Choice:
 
     def options(self, wealth: float) -> tuple[str, str]:
         """Put the sure outcome and the gamble in words, as gains and losses of money."""
-        sure, low, high = (change(t, wealth) for t in (self.sure, self.low, self.high))
+        sure, low, high = map(Money(wealth).change, (self.sure, self.low, self.high))
         return f"{sure} for sure", f"toss a coin: {low} or {high}"
 
     @classmethod
@@ -72,7 +70,7 @@ class Stakes:
     def of(cls, returns: Array, wealth: float, domain: tuple[float, float]) -> "Stakes":
         """Lay the steps over the range of equal weights, and as far again on either side.
 
-        They go no further than some asset does, and stay within the domain.
+        They stay within the domain, and go no further than some asset does, but for losses.
         """
         bad, good = usual_range(1 + returns.mean(axis=1))
         least, most = 1 + returns.min(), 1 + returns.max()
@@ -80,6 +78,7 @@ class Stakes:
             bad, good = usual_range(1 + returns.ravel())
         width = max(good - bad, NARROWEST)
         step = round_sum(wealth * width / STEPS) / wealth
+        least = min(least, 1 + WORSE * (least - 1))
         first, last = max(bad - width, least, domain[0]), min(good + width, most, domain[1])
         counts = np.arange(round((first - 1) / step), round((last - 1) / step) + 1)
         outcomes = np.round(1 + step * counts, 12)
@@ -96,8 +95,8 @@ class Stakes:
         """The outcomes themselves, in increasing order."""
         return np.round(1 + self.step * self.counts, 12)
 
-    def triples(self, bad: float, good: float) -> np.ndarray:
-        """Return every question in this range, as rows (sure, low, high) of places in `outcomes`.
+    def questions(self, bad: float, good: float) -> Array:
+        """Return every question in this range, as rows of the outcomes (sure, low, high).
 
         A gamble's two outcomes are even numbers of steps, which makes them rounder. The sure one is
         at least two steps from both, and at most two steps above their mean.
@@ -108,11 +107,7 @@ class Stakes:
         sure, low, high = np.meshgrid(places, ends, ends, indexing="ij")
         fair = (low + 2 <= sure) & (sure <= high - 2) & (2 * sure <= low + high + 4)
         fair &= high - low >= 8
-        return np.column_stack([sure[fair], low[fair], high[fair]])
-
-    def choice(self, triple: np.ndarray) -> Choice:
-        """Return the question for one row of `triples`."""
-        return Choice(*self.outcomes[triple].tolist())
+        return self.outcomes[np.column_stack([sure[fair], low[fair], high[fair]])]
 
 
 def usual_range(outcomes: Array) -> tuple[float, float]:
@@ -125,22 +120,3 @@ def round_sum(amount: float) -> float:
     """Return the nearest in ratio of 1, 2 and 5 times a power of ten."""
     sums = 10.0 ** math.floor(math.log10(amount)) * np.array([1, 2, 5, 10])
     return float(sums[np.abs(np.log(sums / amount)).argmin()])
-
-
-def money(amount: float) -> str:
-    """Write a sum with no more decimals than it needs.
-
-    Example:
-        >>> money(12_500.0000001), money(2.5), money(0.002)
-        ('12,500', '2.50', '0.002')
-    """
-    whole, _, decimals = f"{float(f'{amount:.9g}'):,.8f}".rstrip("0").partition(".")
-    return f"{whole}.{decimals:0<2}" if decimals else whole
-
-
-def change(outcome: float, wealth: float) -> str:
-    """Put an outcome in words, as a gain or a loss."""
-    if outcome == 1:
-        return "break even"
-    amount = float(f"{abs(outcome - 1) * wealth:.6g}")
-    return f"{'gain' if outcome > 1 else 'lose'} {money(amount)}"

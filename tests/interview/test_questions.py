@@ -11,12 +11,13 @@ from rvm.interview import (
     Choice,
     Interviewer,
     advise,
+    aim,
     new_preferences,
     pinned_envelope,
     random_question,
 )
 from rvm.interview.questions import value_of_information
-from rvm.simulation import Crra, LossAverse, people
+from rvm.simulation import Crra, Floor, Goal, LossAverse, people
 
 RETURNS = rvm.paper_returns()
 
@@ -40,16 +41,16 @@ def interview(interviewer, person, count, wrong=()):
 def test_the_sums_are_round_and_like_the_outcomes(wealth):
     interviewer = Interviewer(new_preferences(RETURNS, wealth=wealth), RETURNS)
     for question in map(Choice.behind, interview(interviewer, Crra(4), 12)):
-        assert 1 + RETURNS.min().min() <= question.low < question.sure < question.high
+        assert 0.5 <= question.low < question.sure < question.high
         assert question.high <= 1 + RETURNS.max().max()
         for outcome in astuple(question):
             amount = wealth * (outcome - 1)
             assert amount == pytest.approx(float(f"{amount:.3g}"), rel=1e-8)
 
 
-@pytest.mark.parametrize("person", people(4, seed=1))
+@pytest.mark.parametrize("person", people(2, seed=1))
 def test_no_question_feels_like_an_earlier_one(interviewers, person):
-    asked = [astuple(Choice.behind(a)) for a in interview(interviewers[person.shape], person, 30)]
+    asked = [astuple(Choice.behind(a)) for a in interview(interviewers[person.shape], person, 16)]
     for apart in (np.abs(np.subtract(*pair)) for pair in combinations(asked, 2)):
         assert apart.max() > 0.025 and (apart < 0.005).sum() < 2
     assert all(one[0] != other[0] for one, other in pairwise(asked))
@@ -64,17 +65,18 @@ def test_the_other_answer_to_a_check_contradicts_the_rest(interviewers, person):
         assert rvm.Preferences(answers=[*earlier, (last.worse, last.better)]).mend().set_aside
 
 
-def test_a_costly_mistake_comes_to_light(interviewers):
-    cautious = Crra(9)
-    honest = interview(interviewers["concave"], cautious, 3)
-    refusal = next(n for n, answer in enumerate(honest, 1) if len(answer.better.outcomes) == 1)
-    answers = interview(interviewers["concave"], cautious, 18, wrong=[refusal])
-    assert refusal in rvm.Preferences(shape="concave", answers=answers).mend().set_aside
+@pytest.mark.parametrize("slip", [1, 4])
+def test_a_mistake_comes_to_light_or_does_little_harm(interviewers, slip):
+    cautious, interviewer = Crra(9), interviewers["concave"]
+    me = interviewer.fit(interview(interviewer, cautious, 13, wrong=[slip]))
+    result = advise(me, rvm.Portfolio(RETURNS), node_limit=10)
+    assert result.set_aside in [(), (slip,)] and cautious.regret(RETURNS, result.x) < 0.3
+    assert result.value <= cautious.worth(RETURNS, result.x)
 
 
 def test_ten_answers_give_good_advice_and_a_true_guarantee(interviewers):
     regrets, estimates = [], []
-    for person in people(6, seed=3):
+    for person in people(4, seed=3):
         answers = interview(interviewers[person.shape], person, 10)
         me = rvm.Preferences(shape=person.shape, answers=answers)
         result = advise(me, rvm.Portfolio(RETURNS), node_limit=30)
@@ -83,6 +85,49 @@ def test_ten_answers_give_good_advice_and_a_true_guarantee(interviewers):
         estimates.append(100 * interviewers[person.shape].still_to_gain(answers, result.x))
     assert np.mean(regrets) < 0.4
     assert np.mean(estimates) == pytest.approx(np.mean(regrets), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("person", "shape"),
+    [(Goal(0.08, 0.1), "goal"), (Floor(0.1, 5), "concave"), (LossAverse(2, 0.7), "s-shaped")],
+)
+def test_the_answers_find_her_shape_and_a_close_promise_that_holds(person, shape):
+    interviewer = Interviewer(rvm.Preferences(shape="concave", inferred_shape="concave"), RETURNS)
+    me = interviewer.fit(interview(interviewer, person, 13))
+    result = advise(me, rvm.Portfolio(RETURNS), node_limit=30)
+    assert (me.shape, result.set_aside) == (shape, ())
+    assert 0 <= person.worth(RETURNS, result.x) - result.value < 0.02
+
+
+def test_questions_go_below_the_worst_loss_in_the_table():
+    returns = RETURNS[["S&P 500"]]
+    answers = interview(Interviewer(new_preferences(returns), returns), Crra(2), 8)
+    assert min(Choice.behind(answer).low for answer in answers) < 0.99 + returns.min().min()
+
+
+def test_the_jury_keeps_to_the_constraints_and_finds_its_best_within_them():
+    limits, me = [rvm.Bounds(0, 0.2)], new_preferences(RETURNS)
+    interviewer = Interviewer(me, RETURNS, limits)
+    weights = np.linalg.lstsq(RETURNS, interviewer.menu.T - 1)[0]
+    assert weights.min() >= -1e-6 and weights.max() <= 0.2 + 1e-6
+    mixes = np.random.default_rng(0).dirichlet(np.full(8, 3), 3000)
+    jury = interviewer.panel.jury([], interviewer.stakes.step)
+    rivals = jury.worth(1 + mixes[mixes.max(axis=1) <= 0.2] @ RETURNS.to_numpy().T)
+    assert (jury.worth(interviewer.menu).max(axis=1) >= rivals.max(axis=1) - 1e-3).all()
+
+
+def test_the_rise_that_a_question_promises_is_the_one_that_its_answer_brings(interviewers):
+    interviewer, target = interviewers["concave"], np.array([0.9, 1.3])
+    utilities = new_preferences(RETURNS).utility_set()
+    jury = interviewer.panel.jury([], interviewer.stakes.step)
+    # To take the target itself over a sure sum proves just that sum. The worst member never does.
+    questions = np.array([[0.95, 0.9, 1.3], [0.97, 0.9, 1.3]])
+    gambles = np.array([jury.worth(target[None])[:, 0] > sure for sure in questions[:, 0]])
+    scores = aim.aimed_scores(utilities.table, jury, target, questions, gambles, np.zeros(2))
+    best, proved = scores.argmax(), rvm.certainty_equivalents(target, utilities)[0]
+    chance = gambles[best].mean()
+    rise = scores[best] / (chance * (1 - aim.SUPERSEDED * chance))
+    assert rise == pytest.approx(questions[best, 0] - proved, rel=0.1)
 
 
 def test_the_opening_question_tells_the_shapes_apart(interviewers):

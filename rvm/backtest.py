@@ -88,7 +88,7 @@ def walk_forward(
         progress: As for ``sweep``.
 
     Raises:
-        InputError: The labels of the rows run backwards, are out of order, or repeat a period.
+        InputError: The rows are labelled by dates or numbers that do not run from the oldest.
 
     Warns:
         DataWarning: The labels are text that does not show the order of the rows.
@@ -100,7 +100,7 @@ def walk_forward(
             f"A window of {window} leaves none of the {len(returns)} periods to test on. "
             "Shorten it."
         )
-    check_order(returns.index)
+    _check_order(returns.index)
     kept = [limit for limit in whole_table.constraints if limit.applies_to_past]
     criterion = default_criterion(preferences is not None) if criterion is None else criterion
     criterion_for(Portfolio(returns, kept), criterion, benchmark)  # Refuse now, not at each step.
@@ -132,48 +132,30 @@ def walk_forward(
     )
 
 
-def check_order(labels: pd.Index) -> None:
-    """Refuse rows that do not run from the oldest, since a choice would then see its future.
-
-    :meta private:
-    """
-    labels = pd.Index(list(labels), tupleize_cols=False)  # Categories have an order of their own.
-    if labels.inferred_type in ("string", "mixed", "mixed-integer"):
-        in_order = _text_in_order([str(label).strip() for label in labels])
-    else:
-        in_order = labels.is_monotonic_increasing and labels.is_unique
-    if in_order is None:
-        warnings.warn(
-            f"Labels such as {labels[0]!r} do not show the order of the rows, which are taken to "
-            "run from the oldest. If they do not, the walk sees the future.",
-            DataWarning,
-            stacklevel=3,
-        )
-    elif not in_order:
+def _check_order(labels: pd.Index) -> None:
+    """Refuse rows that run backwards in time, since a choice would then see its future."""
+    times = labels
+    if any(isinstance(label, str) for label in labels):
+        texts, times = [str(label).strip() for label in labels], pd.Index([])
+        dates = [text for text in texts if is_period(text)]  # A last row may be "Mean".
+        if len(dates) > len(texts) / 2:
+            with suppress(DataError):
+                times = read_periods(dates, True, Notes())
+        numbers = [[int(number) for number in re.findall("[0-9]+", text)] for text in texts]
+        counts_up = all(a < b for a, b in pairwise(numbers))  # as FY23 and FY24 do
+        if len(times) < len(texts) and times.is_monotonic_increasing and not counts_up:
+            warnings.warn(
+                f"Labels such as {labels[0]!r} do not show the order of the rows, which are taken "
+                "to run from the oldest. If they do not, the walk sees the future.",
+                DataWarning,
+                stacklevel=3,
+            )
+    if not times.is_monotonic_increasing:
         raise InputError(
-            f"The periods must run from the oldest, each once, but those from {labels[0]} to "
-            f"{labels[-1]} do not. Use returns.sort_index(), after pd.to_datetime if the labels "
-            "are text. If the rows are in order, use returns.reset_index(drop=True)."
+            f"The periods must run from the oldest, but those from {labels[0]} to {labels[-1]} do "
+            "not. Use returns.sort_index(), after pd.to_datetime if the labels are text. If the "
+            "rows are in order, use returns.reset_index(drop=True)."
         )
-
-
-def _text_in_order(labels: list[str]) -> bool | None:
-    """Tell whether labels rise as dates, or else by their numbers. ``None`` if they do not show."""
-    if dated := all(map(is_period, labels)):
-        with suppress(DataError):
-            dates = read_periods(labels, True, Notes())
-            return bool(dates.is_monotonic_increasing and dates.is_unique)
-    numbers = [found for label in labels if (found := re.findall("[0-9]+", label))]
-    patterns = {re.sub("[0-9]+", "#", label) for label in labels}
-    if numbers and (dated or len(patterns) == 1):  # such as FY23, or week 5 of 2023
-        readings = ([_year_first(parts[::way]) for parts in numbers] for way in (1, -1))
-        return any(all(a < b for a, b in pairwise(times)) for times in readings)
-    years = [part for parts in numbers for part in parts if len(part) == 4]
-    return False if len(set(years)) > 1 and years == sorted(years, reverse=True) else None
-
-
-def _year_first(numbers: list[str]) -> list[int]:
-    return [int(number) for number in sorted(numbers, key=lambda number: len(number) != 4)]
 
 
 def _one_set(utilities: Any, preferences: Any) -> UtilitySet:

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 import rvm
 from rvm import backtest
-from rvm.backtest import check_order, minimum_variance, walk_forward
+from rvm.backtest import _check_order, minimum_variance, walk_forward
 from rvm.preferences_file import Preferences
 
 RETURNS = rvm.paper_returns()[["T-bills", "NASDAQ", "Gold"]].iloc[:13]
@@ -115,38 +115,52 @@ SPELLINGS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%Y%m%d", "%Y%m", "
 SPELLINGS += ["%b %d, %Y", "%d-%b-%Y", "%Y-%m-%dT%H:%M:%SZ", "%YM%m", "%Y年%m月", " %Y-%m "]
 PERIODS = [
     *(DAYS.strftime(spelling) for spelling in SPELLINGS),
-    *(DAYS.to_period("Q").strftime(spelling) for spelling in ["%YQ%q", "Q%q %Y", "Q%q FY%y"]),
+    *(DAYS.to_period("Q").strftime(spelling) for spelling in ["%YQ%q", "Q%q %Y"]),
     *(DAYS, DAYS.date, DAYS.to_period("Q"), DAYS.tz_localize("UTC"), range(1998, 2005)),
-    *([form.format(n) for n in range(1998, 2005)] for form in ["{}", "FY{}", "{}-12-31"]),
-    [f"{year}/{year - 1999:02}" for year in range(2009, 2016)],
-    [f"week {n}" for n in range(7, 14)],
-    [f"month {day.month} of {day.year}" for day in DAYS],
+    *([form.format(n) for n in range(1998, 2005)] for form in ["{}", "{}-12-31"]),
     list(zip(DAYS.year, DAYS.month, strict=True)),
 ]
+DISORDERS = [6, 5, 4, 3, 2, 1, 0], [0, 1, 3, 2, 4, 5, 6], [1, 2, 3, 4, 5, 6, 0]
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("periods", PERIODS, ids=lambda periods: str(periods[0]))
-def test_periods_of_any_spelling_must_run_from_the_oldest(periods):
+def test_periods_of_any_spelling_must_run_from_the_oldest_but_may_repeat(periods):
     labels = pd.Index(periods)
-    check_order(labels)
-    for rows in [6, 5, 4, 3, 2, 1, 0], [0, 1, 3, 2, 4, 5, 6], [1, 2, 3, 4, 5, 6, 0], [0, 1, 1, 2]:
-        with pytest.raises(rvm.InputError, match="from the oldest"):
-            check_order(labels[rows])
+    _check_order(labels)
+    _check_order(labels[[0, 1, 1, 2]])
+    for rows in DISORDERS:
+        with pytest.raises((rvm.InputError, rvm.DataWarning), match="from the oldest") as caught:
+            _check_order(labels[rows])
+        # Without a century, only an unbroken order shows that the labels are dates.
+        assert caught.type is rvm.InputError or periods[0] in ("30.09.21", "Sep-21")
 
 
-def test_a_walk_checks_text_and_says_when_it_cannot_tell():
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", ["FY{}", "week {}", "S{}", "{}", "20{0:02}/{0:02}"])
+def test_other_text_is_taken_on_trust_if_it_counts_up_and_is_never_refused(form):
+    labels = pd.Index([form.format(n) for n in range(9, 16)])
+    _check_order(labels)
+    for rows in DISORDERS:
+        with pytest.warns(rvm.DataWarning, match="do not show the order"):
+            _check_order(labels[rows])
+
+
+def test_a_walk_checks_text_and_says_when_it_cannot_tell(result):
     backwards = [f"{year}-06-30" for year in RETURNS.index[::-1]]
     for labels in backwards, pd.CategoricalIndex(backwards, backwards), [*backwards[1:], "Mean"]:
         with pytest.raises(rvm.InputError, match="from the oldest"):
             walk(RETURNS.set_axis(labels))
+    with pytest.warns(rvm.DataWarning, match="do not show the order"):
+        found = walk(RETURNS.set_axis(sorted(f"S{n}" for n in range(1, 14))))
+    np.testing.assert_array_equal(found.returns, result.returns)
     for labels in (
         ["boom", "bust", "boom"],
         ["Dez 2023", "Mai 2023"],
         ["oil 1973", "war 1914", "flu 1918"],
     ):
         with pytest.warns(rvm.DataWarning, match="do not show the order"):
-            check_order(pd.Index(labels))
+            _check_order(pd.Index(labels))
 
 
 def test_minimum_variance_with_short_sales_has_the_closed_form():

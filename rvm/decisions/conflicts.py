@@ -86,14 +86,11 @@ def best_weights(
     return np.array(highs.getSolution().col_value[: len(model.weights)])
 
 
-def written_sum(values: Iterable[float], groups: int = 0) -> str:
-    """Write out a sum, such as ``8 assets × 0.1 = 0.8``. The first terms may be groups."""
-    terms = [float(v) for i, v in enumerate(values) if i < groups or abs(v) > ROUNDING]
-    parts = [f"{term:.10g}" for term in terms]
-    parts[groups:] = [
-        f"{count} assets × {part}" if count > 1 else part
-        for part, count in Counter(parts[groups:]).items()
-    ]
+def written_sum(values: Iterable[float]) -> str:
+    """Write out a sum, such as ``8 assets × 0.1 = 0.8``."""
+    terms = [float(value) for value in values if abs(value) > ROUNDING]
+    counts = Counter(f"{term:.10g}" for term in terms)
+    parts = [f"{count} assets × {part}" if count > 1 else part for part, count in counts.items()]
     if len(parts) > 8:
         parts = [*parts[:4], "…", parts[-1]]
     total = f"{sum(terms):.10g}"

@@ -14,6 +14,7 @@ from rvm.decisions.conflicts import ROUNDING, best_weights, position_reasons, wr
 from rvm.decisions.portfolio_model import Constraint, PortfolioModel
 from rvm.decisions.problem import by_label, check_labels
 from rvm.errors import DataWarning, InputError
+from rvm.guards import listed
 
 ByAsset = Mapping[Any, float] | pd.Series
 
@@ -86,7 +87,10 @@ class Bounds(Constraint):
         for asset in conflict.weights.index[conflict.lower > conflict.upper]:
             low, high = conflict.lower[asset], conflict.upper[asset]
             yield f"The lower bound of {asset!r} is above its upper bound: {low:g} > {high:g}"
-        yield from _budget_reasons(conflict)
+        if conflict.upper.sum() < 1 - ROUNDING:
+            yield f"The weights sum to at most {written_sum(conflict.upper)} < 1"
+        if conflict.lower.sum() > 1 + ROUNDING:
+            yield f"The weights sum to at least {written_sum(conflict.lower)} > 1"
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ class GroupLimit(Constraint):
             yield total <= self.upper
 
     def label(self) -> str:
-        return f"the limit on the group {self._members}"
+        return f"the limit on the group ({listed(self.assets, 4)})"
 
     def sentences(self) -> Iterator[str]:
         assets = ", ".join(map(str, self.assets))
@@ -131,7 +135,6 @@ class GroupLimit(Constraint):
 
     def _reasons(self, conflict: PortfolioModel) -> Iterator[str]:
         """Find the most and the least that the group can hold under the other constraints."""
-        yield from _budget_reasons(conflict)
         inside = conflict.weights.index.isin(self.assets)
         others = [c for c in conflict.constraints if c is not self]
         for sign, limit, words in [(1, self.lower, "at most"), (-1, self.upper, "at least")]:
@@ -139,11 +142,7 @@ class GroupLimit(Constraint):
             if limit is None or weights is None or sign * (limit - weights[inside].sum()) <= 0:
                 continue
             total = f"{written_sum(weights[inside])} {'<' if sign > 0 else '>'} {limit:g}"
-            yield f"The group {self._members} otherwise holds {words} {total}"
-
-    @property
-    def _members(self) -> str:
-        return f"({', '.join(map(str, self.assets[:4]))}{', …' if self.assets[4:] else ''})"
+            yield f"The group ({listed(self.assets, 4)}) otherwise holds {words} {total}"
 
 
 class _OnPositions(Constraint):
@@ -273,20 +272,6 @@ def sentences(constraints: Sequence[Constraint]) -> list[str]:
     for said in (constraint.sentences() for constraint in constraints):
         found += [said] if isinstance(said, str) else said
     return list(dict.fromkeys(found))
-
-
-def _budget_reasons(conflict: PortfolioModel) -> Iterator[str]:
-    """Add up the limits of single assets and of groups that do not overlap."""
-    groups = [c for c in conflict.constraints if isinstance(c, GroupLimit)]
-    for side, sign, words in [("upper", -1, "at most"), ("lower", 1, "at least")]:
-        limited = [group for group in groups if getattr(group, side) is not None]
-        members = pd.Index([asset for group in limited for asset in group.assets])
-        if members.is_unique:
-            outside = getattr(conflict, side)[~conflict.weights.index.isin(members)]
-            terms = [*(getattr(group, side) for group in limited), *outside]
-            if sign * (sum(terms) - 1) > ROUNDING:
-                total = written_sum(terms, groups=len(limited))
-                yield f"The weights sum to {words} {total} {'>' if sign > 0 else '<'} 1"
 
 
 def _most_short(model: PortfolioModel) -> float:

@@ -31,9 +31,9 @@ def positive(value: Any, name: str) -> float:
     return float(value)
 
 
-def whole(value: Any, name: str, low: int = 1) -> int:
-    """Return a whole number that is at least `low`."""
-    if number(value, name, low) % 1:
+def whole(value: Any, name: str, low: int = 1, high: float = math.inf) -> int:
+    """Return a whole number in [low, high]."""
+    if number(value, name, low, high) % 1:
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     return int(value)
 

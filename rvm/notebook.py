@@ -37,12 +37,7 @@ def number(low: float = -math.inf, high: float = math.inf) -> Rule:
 
 def whole(low: int = 0, high: float = math.inf) -> Rule:
     """The rule for a whole number in [low, high]."""
-
-    def rule(value: Any, name: str) -> int:
-        checks.number(value, name, low, high)
-        return checks.whole(value, name, low)
-
-    return rule
+    return lambda value, name: checks.whole(value, name, low, high)
 
 
 def choice(*options: str) -> Rule:

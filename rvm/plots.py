@@ -4,11 +4,8 @@ This module needs the `report` extra. Each plot draws on the axes given, or on n
 ones, and returns them.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,11 +17,9 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
 from rvm.errors import DataWarning
-
-if TYPE_CHECKING:
-    from rvm.preferences.evaluation import WorstCase
-    from rvm.preferences.utility_set import UtilitySet
-    from rvm.solvers.result import Result
+from rvm.preferences.evaluation import WorstCase
+from rvm.preferences.utility_set import UtilitySet
+from rvm.solvers.result import Result
 
 # The palette of Okabe and Ito, whose colours stay apart under the common kinds of colour blindness.
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"

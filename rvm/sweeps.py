@@ -69,20 +69,20 @@ def sweep(
         ([nan, 0.5769], 'EmptySetError')
     """
     steps = _combinations(function, axes)
-    function = partial(_with_cases, dict(CRITERIA), dict(SHAPES), function)
+    attempt = partial(_attempt, function, dict(CRITERIA), dict(SHAPES))
     backend, configured = joblib.parallel.get_active_backend()
     jobs = (configured or -1) if workers is None else whole(workers, "workers")
     if jobs == 1 or getattr(_thread, "in_step", False):
-        attempts = (_attempt(function, step) for step in steps)
+        attempts = map(attempt, steps)
     elif not backend.supports_return_generator:
         # joblib's "multiprocessing" returns all steps at once, and cannot pickle a closure unaided.
-        calls = (joblib.wrap_non_picklable_objects(partial(_attempt, function, s)) for s in steps)
+        calls = (joblib.wrap_non_picklable_objects(partial(attempt, step)) for step in steps)
         attempts = joblib.Parallel(jobs)((call, (), {}) for call in calls)
     else:
         # The function travels with each batch, and a utility set that it holds weighs megabytes.
         batch = max(len(steps) // (32 * joblib.effective_n_jobs(jobs)), 1)
         parallel = joblib.Parallel(jobs, return_as="generator", batch_size=batch)
-        attempts = parallel(joblib.delayed(_attempt)(function, step) for step in steps)
+        attempts = parallel(joblib.delayed(attempt)(step) for step in steps)
 
     rows, raised = [], []
     with progress_bar(progress, total=len(steps), unit="step") as bar:
@@ -119,15 +119,10 @@ def _combinations(function: Step, axes: Mapping[str, Any]) -> list[Row]:
     return [dict(zip(values, step, strict=True)) for step in itertools.product(*values.values())]
 
 
-def _with_cases(criteria: Row, shapes: Row, function: Step, /, **step: Any) -> Any:
-    """Run a step with the caller's criteria and shapes, which a worker may not have."""
-    CRITERIA.update(criteria)
-    SHAPES.update(shapes)
-    return function(**step)
-
-
-def _attempt(function: Step, step: Row) -> tuple[Row, Raised]:
+def _attempt(function: Step, criteria: Row, shapes: Row, step: Row) -> tuple[Row, Raised]:
     """Run one step, wherever it has been sent, and bring back its failure and its warnings."""
+    CRITERIA.update(criteria)  # A worker may not have those that the caller added.
+    SHAPES.update(shapes)
     with _turn, _in_step(), warnings.catch_warnings(record=True, action="always") as caught:
         try:
             row = _row(function(**step), step)

@@ -20,6 +20,7 @@ from rvm.decisions.pulp_arrays import coefficients, polyhedron, read_model, warn
 from rvm.decisions.ranges import Matrix
 from rvm.decisions.recourse import SHARED, Stages, find_owners
 from rvm.errors import DataError, InfeasibleError, InputError, SolverError, UnboundedError
+from rvm.guards import listed
 from rvm.lp import Indices, maximise, never
 
 TOLERANCE = 1e-7  # the largest breach of a constraint that a given decision may have
@@ -390,14 +391,10 @@ def by_label(values: Any, labels: pd.Index, what: str, default: float | None = N
     return series.reindex(labels, fill_value=default)
 
 
-def quoted(labels: pd.Index) -> str:
-    """List the first few labels as they would be typed, for a message."""
-    return ", ".join(map(repr, labels[:12])) + (", …" if len(labels) > 12 else "")
-
-
 def check_labels(given: pd.Index, labels: pd.Index, what: str) -> None:
     """Refuse a label that is repeated or unknown."""
     for label in given[given.duplicated()]:
         raise DataError(f"{label!r} appears twice in the {what}. Give it once.")
     for label in given[~given.isin(labels)]:
-        raise DataError(f"{label!r} in the {what} is unknown. The labels are {quoted(labels)}.")
+        known = listed(map(repr, labels), 12)
+        raise DataError(f"{label!r} in the {what} is unknown. The labels are {known}.")

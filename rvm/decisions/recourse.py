@@ -120,10 +120,8 @@ class Stages:
             self.links.eliminate_zeros()
             linked[self.links.col] = True
             group_of = np.bincount(self.owners + 1)[1:].cumsum() // GROUP
-            self.groups = [
-                self._programs(np.flatnonzero(group_of == group)) for group in np.unique(group_of)
-            ]
-            self.groups = [group for group in self.groups if group.columns.size]
+            groups = (_Programs(self, np.flatnonzero(group_of == g)) for g in np.unique(group_of))
+            self.groups = [group for group in groups if group.columns.size]
         self.drives: NDArray[np.bool_] = linked | ((self.direct != 0).sum(axis=0) > 0)
 
     def respond(self, z: Array) -> Response | None:
@@ -153,7 +151,7 @@ class Stages:
         for k in np.unique(self.owners[fractional]):
             if stop():
                 return None, most
-            program = self._programs(np.array([k]))
+            program = _Programs(self, np.array([k]))
             best, shortfall = program.solve_integer(x[self.shared], x[program.columns])
             most[k] -= shortfall
             if best is None:
@@ -164,31 +162,12 @@ class Stages:
     def unbounded_variable(self, z: Array) -> int | None:
         """Return a recourse variable that raises an outcome without limit, given a feasible z."""
         for group in self.groups:
-            if group.solve(z) is None:
-                # Fence the variables in, and see which one gains most from running to the fence.
-                region = group.region
-                lower, upper = (side.clip(-1e9, 1e9) for side in (region.lower, region.upper))
-                fenced = replace(group, region=replace(region, lower=lower, upper=upper)).solve(z)
-                if fenced is not None:
-                    return int(group.columns[(group.gains * fenced[0]).argmax()])
+            if group.solve(z):
+                continue
+            # Fence the variables in, and see which one gains most from running to the fence.
+            if fenced := _Programs(self, group.scenarios, fence=1e9).solve(z):
+                return int(group.columns[(group.gains * fenced[0]).argmax()])
         return None
-
-    def _programs(self, scenarios: Indices) -> "_Programs":
-        region = self.problem.region
-        rows = np.flatnonzero(np.isin(self.row_owners, scenarios))
-        columns = np.flatnonzero(np.isin(self.owners, scenarios))
-        sizes = np.zeros(self.direct.shape[0])  # of each scenario's largest gain
-        np.maximum.at(sizes, self.owners[columns], abs(self.gains[columns]))
-        sizes[sizes == 0] = 1.0
-        return _Programs(
-            rows,
-            columns,
-            region.part(rows, columns),
-            region.rows[rows][:, self.shared],
-            self.gains[columns] / sizes[self.owners[columns]],
-            sizes[self.row_owners[rows]],
-            sizes[scenarios].max(),
-        )
 
     def _by_scenario(self, prices: Array) -> Matrix:
         """Return π_k T_k for each scenario."""
@@ -215,41 +194,42 @@ class Stages:
             self.first = self.first.with_cut(row / size, (row @ z - totals[k]) / size)
 
 
-@dataclass(frozen=True, eq=False)
 class _Programs:
     """The recourse LPs of some scenarios, as one LP that goes on from its last solution.
 
     Attributes:
         rows, columns: Their numbers in the problem.
-        region: W, the rows' limits at z = 0, and the bounds of v.
+        region: W, the rows' limits at z = 0, and the bounds of v, which lie within the `fence`.
         links: T.
         gains: q, divided in each scenario by its largest entry.
         row_sizes: That divisor, for each row.
         size: The largest divisor.
     """
 
-    rows: Indices
-    columns: Indices
-    region: Polyhedron
-    links: sparse.csr_array
-    gains: Array
-    row_sizes: Array
-    size: float
+    def __init__(self, stages: Stages, scenarios: Indices, fence: float = np.inf):
+        whole, owners, self.scenarios = stages.problem.region, stages.owners, scenarios
+        self.rows = rows = np.flatnonzero(np.isin(stages.row_owners, scenarios))
+        self.columns = columns = np.flatnonzero(np.isin(owners, scenarios))
+        part = whole.part(rows, columns)
+        self.region = part.between(part.lower.clip(-fence, fence), part.upper.clip(-fence, fence))
+        self.links = whole.rows[rows][:, stages.shared]
+        sizes = np.zeros(stages.direct.shape[0])  # of each scenario's largest gain
+        np.maximum.at(sizes, owners[columns], abs(stages.gains[columns]))
+        sizes[sizes == 0] = 1.0
+        self.gains = stages.gains[columns] / sizes[owners[columns]]
+        self.row_sizes, self.size = sizes[stages.row_owners[rows]], sizes[scenarios].max()
 
     def solve(self, z: Array) -> tuple[Array, Array] | None:
         """Return the best v and the multipliers π, if there is any v."""
-        if not self._run(self._highs, z):
-            return None
-        solution = self._highs.getSolution()
-        return np.array(solution.col_value), -np.array(solution.row_dual) * self.row_sizes
+        solution = self._run(self._highs, z)
+        return solution and (solution[0], solution[1] * self.row_sizes)
 
     def least_breaches(self, z: Array) -> tuple[Array, Array] | None:
         """Minimise the sum of the rows' breaches. Return each breach, and the multipliers."""
-        if not self._run(self._elastic, z):
+        if (solution := self._run(self._elastic, z)) is None:
             return None
-        solution = self._elastic.getSolution()
-        over, under = np.split(np.array(solution.col_value)[len(self.columns) :], 2)
-        return over + under, -np.array(solution.row_dual)
+        over, under = np.split(solution[0][len(self.columns) :], 2)
+        return over + under, solution[1]
 
     def solve_integer(self, z: Array, relaxed: Array) -> tuple[Array | None, float]:
         """Return one scenario's best integer v, and a proved shortfall against the relaxed one."""
@@ -298,9 +278,13 @@ class _Programs:
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         return highs
 
-    def _run(self, highs: highspy.Highs, z: Array) -> bool:
+    def _run(self, highs: highspy.Highs, z: Array) -> tuple[Array, Array] | None:
+        """Return the variables and the multipliers at z, if there is an optimum."""
         used, numbers = self.links @ z, np.arange(len(self.rows), dtype=np.int32)
         limits = self.region.row_lower - used, self.region.row_upper - used
         highs.changeRowsBounds(len(numbers), numbers, *limits)  # type: ignore[attr-defined]
         highs.run()
-        return bool(highs.getModelStatus() == lp.OPTIMAL)
+        if highs.getModelStatus() != lp.OPTIMAL:
+            return None
+        solution = highs.getSolution()
+        return np.array(solution.col_value), -np.array(solution.row_dual)

@@ -198,9 +198,7 @@ def dual_value(table: Table, points: Array, weights: Array, prices: Array) -> fl
     return float(weights @ table.at(points)[0] + least - prices @ table.rhs)
 
 
-def gradient(
-    table: Table, points: Array, weights: Array, prices: Array, member: Member | None = None
-) -> Array:
+def gradient(table: Table, points: Array, weights: Array, prices: Array, member: Member) -> Array:
     """Return the derivative of the minimum with respect to each point.
 
     It is f(𝓛 just left of the point) − f(𝓛 just right of it), with f(L) = g1·[L]₊ − g2·[L]₋ the
@@ -218,7 +216,6 @@ def gradient(
     if table.shape.free:
         share_left, share_right = 1.0 * (left < 0), 1.0 * (right < 0)
     else:
-        member = member or minimise(table, points, weights).member
         inner = member.grid[1:-1]
         share_left = member.shares[inner.searchsorted(t, "left")]
         share_right = member.shares[inner.searchsorted(t, "right")]

@@ -7,7 +7,6 @@ shape, so nothing is lost, unless the set has a condition whose φ varies within
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import highspy
@@ -26,16 +25,18 @@ Flags = NDArray[np.bool_]
 EXTRA_CELLS = 256  # for a set with a condition such as a moment, whose φ is not a step function
 
 
-@dataclass(frozen=True, eq=False)
 class AnswerRows:
     """The arrays of the LP, whose variables are (θ_1 … θ_n, u_1 … u_n), each from 0 to 1.
+
+    If `relaxed`, each condition is eased to the least φ on each cell, which excludes no member.
 
     Attributes:
         floor: The rise of G1 on each cell.
         mass: The rise of D on each cell.
+        spare: How much of its rise of 1 a member has left after following G1.
         order: Two lists of cells. The shape requires θ[higher] ≥ θ[lower].
         means: The mean on each cell of each φ of the set's own conditions, scaled as in its table.
-        lows: The least value on each cell of the same φ.
+        exact: Whether the LP has a solution whenever the set has a member.
         rhs: The right-hand sides of those conditions.
         phi: The φ of the answers on each cell, one row for each inequality.
         limits: Their right-hand sides.
@@ -43,19 +44,7 @@ class AnswerRows:
         count: The number of answers.
     """
 
-    floor: Array
-    mass: Array
-    order: tuple[lp.Indices, lp.Indices]
-    means: Array
-    lows: Array
-    rhs: Array
-    phi: Array
-    limits: Array
-    owners: lp.Indices
-    count: int
-
-    @classmethod
-    def of(cls, utilities: UtilitySet, answers: Sequence[Condition]) -> "AnswerRows":
+    def __init__(self, utilities: UtilitySet, answers: Sequence[Condition], relaxed: bool = False):
         """Cut the domain into cells, and evaluate the set and the answers on them."""
         for answer in answers:
             if not isinstance(answer, Condition):
@@ -66,45 +55,28 @@ class AnswerRows:
             points.append(table.knots[:: len(table.knots) // EXTRA_CELLS + 1])
         grid = np.unique(np.concatenate(points).clip(*utilities.domain))
 
-        phi = np.array([row.phi(grid[1:]) for row in rows])
+        self.count, self.limits = len(answers), np.array([row.limit for row in rows])
+        self.owners = np.repeat(np.arange(len(answers)), [len(a.inequalities) for a in answers])
+        self.phi = np.array([row.phi(grid[1:]) for row in rows])
         inside = np.maximum(grid[:-1] + 0.382 * np.diff(grid), np.nextafter(grid[:-1], np.inf))
-        for row, at_ends in zip(rows, phi, strict=True):
+        for row, at_ends in zip(rows, self.phi, strict=True):
             if not np.array_equal(row.phi(inside), at_ends):
                 raise InputError(
                     f"'{row.name}' is not about lotteries, so it cannot be set aside. "
                     "Make it a condition of the set."
                 )
 
-        mass, means = table.cells(grid)
+        self.mass, means = table.cells(grid)
+        self.floor, self.order = np.diff(table.at(grid)[0]), table.shape.order(grid)
+        self.spare = float(np.clip(1 - self.floor.sum(), 0.0, self.mass.sum()))
         first = table.knots.searchsorted(grid[:-1], "right") - 1
         last = table.knots.searchsorted(grid[1:]) - 1
         lows = np.minimum(np.minimum.reduceat(table.phi, first, axis=1), table.phi[:, last])
-        return cls(
-            floor=np.diff(table.at(grid)[0]),
-            mass=mass,
-            order=table.shape.order(grid),
-            means=means[1:],
-            lows=lows[1:],
-            rhs=table.rhs[1:],
-            phi=phi,
-            limits=np.array([row.limit for row in rows]),
-            owners=np.repeat(np.arange(len(answers)), [len(a.inequalities) for a in answers]),
-            count=len(answers),
-        )
+        self.exact = bool(((means - lows)[1:] @ self.mass <= TOLERANCE).all())
+        self.means, self.rhs = (lows if relaxed else means)[1:], table.rhs[1:]
+        self.relaxed = lambda: AnswerRows(utilities, answers, relaxed=True)  # OLD
 
-    @property
-    def exact(self) -> bool:
-        """Whether the LP has a solution whenever the set has a member."""
-        return bool(((self.means - self.lows) @ self.mass <= TOLERANCE).all())
-
-    def relaxed(self) -> "AnswerRows":
-        """Return the rows with each condition eased so far that they exclude no member."""
-        return replace(self, means=self.lows)
-
-    @cached_property
-    def spare(self) -> float:
-        """How much of its rise of 1 a member has left after following G1."""
-        return float(np.clip(1 - self.floor.sum(), 0.0, self.mass.sum()))
+    of = classmethod(lambda cls, *given: cls(*given))  # OLD
 
     @cached_property
     def membership(self) -> tuple[sparse.csr_array, Array, Array]:

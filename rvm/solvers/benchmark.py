@@ -10,8 +10,9 @@ import pandas as pd
 
 from rvm.checks import Array, number, vector
 from rvm.decisions.portfolio import Portfolio
-from rvm.decisions.problem import Problem, by_label, quoted
+from rvm.decisions.problem import Problem, by_label
 from rvm.errors import InputError
+from rvm.guards import listed
 from rvm.preferences.conditions import Lottery
 from rvm.preferences.criteria import BenchmarkLead, Criterion, criterion_named
 from rvm.solvers.result import Result
@@ -69,7 +70,7 @@ def _weights(benchmark: Any, assets: pd.Index) -> Array:
         if benchmark not in (None, "equal"):
             raise InputError(
                 f"The benchmark {benchmark!r} is not an asset. "
-                f"Give 'equal' or one of {quoted(assets)}."
+                f"Give 'equal' or one of {listed(map(repr, assets), 12)}."
             )
         return np.full(len(assets), 1 / len(assets))
     if isinstance(benchmark, Mapping | pd.Series):

@@ -100,10 +100,8 @@ def solve(
         math.inf if time_limit in (None, math.inf) else positive(time_limit, "time_limit"),
         math.inf if node_limit is None else whole(node_limit, "node_limit"),
     )
-    if start is not None:
-        start = problem.complete(start.x if isinstance(start, Result) else start)
-    else:
-        start = imitation
+    start = start.x if isinstance(start, Result) else start
+    start = imitation if start is None else problem.complete(start)
     if isinstance(problem, Portfolio):
         _warn_of_sliver(problem.returns.to_numpy(), utilities)
     if aim.benchmark:
@@ -133,16 +131,11 @@ def _check_request(problem: Any, utilities: Any, method: str, options: dict[str,
         if unknown[0] in ("samples", "sampling", "seed"):
             remedy = "To sample, pass utilities.sample(n, sampling, seed=seed) as the set."
         raise InputError(f"The method {method!r} has no option {unknown[0]!r}. {remedy}")
-    if method != "global" and not utilities.table.shape.free:
-        raise InputError(
-            f"The method {method!r} solves a sampled problem, which cannot have the shape "
-            f"{utilities.shape!r}. Use the method 'global'."
-        )
     if method != "global" and not utilities.samples:
-        raise InputError(
-            f"The method {method!r} solves a sampled problem. Pass utilities.sample(n), "
-            "or use the method 'global'."
-        )
+        remedy = "Pass utilities.sample(n), or use the method 'global'."
+        if not utilities.table.shape.free:
+            remedy = f"None can have the shape {utilities.shape!r}, so use the method 'global'."
+        raise InputError(f"The method {method!r} solves a sampled problem. {remedy}")
 
 
 def _warn_of_sliver(returns: Array, utilities: UtilitySet) -> None:

@@ -91,7 +91,7 @@ def fewest_to_set_aside(
     given = tuple(answers) if isinstance(answers, Iterable) else (answers,)
     if not given:
         return Mended((), 0)
-    rows = AnswerRows.of(utilities, given)
+    rows = AnswerRows(utilities, given)
     if rows.can_hold(np.ones(len(given), dtype=bool)):
         return Mended((), 0)
 
@@ -106,7 +106,8 @@ def fewest_to_set_aside(
         if aside is None or guess.sum() < aside.sum() or not rows.can_hold(~aside):
             aside = guess
     if not rows.exact:  # The cells may have missed a member, so bound the count on a larger set.
-        at_least = _Milp(rows.relaxed(), margin, node_limit).fewest()[1]
+        relaxed = AnswerRows(utilities, given, relaxed=True)
+        at_least = _Milp(relaxed, margin, node_limit).fewest()[1]
     numbers = tuple(int(index) + 1 for index in np.flatnonzero(aside))
     return Mended(numbers, min(at_least, len(numbers)))
 

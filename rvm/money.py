@@ -76,8 +76,9 @@ def odds(confidence: float) -> str:
 def estimate_sentence(amount: str, rows: str, confidence: float = CONFIDENCE) -> str:
     """Say what a portfolio is worth if the `rows`, such as "22 years", are only a sample."""
     return (
-        f"Cautious estimate: allowing for luck in the table's {rows}, the portfolio is worth at "
-        f"least {amount} for sure to you. It is meant to hold {odds(confidence)}, and is no proof."
+        f"Cautious estimate: allowing for luck in the table's {rows}, the portfolio should be "
+        f"worth at least {amount} for sure to you. That is meant to hold {odds(confidence)}, and "
+        "is no proof."
     )
 
 

@@ -91,6 +91,8 @@ def _text(result: Result, bound: ConfidenceBound | None, person: Preferences | N
         if bound:
             notes += [estimate_sentence(money.at_least(bound.value), rows, bound.confidence)]
         notes += [table_sentence(money.at_least(result.certainty_equivalents[0]), rows)]
+        if not bound:
+            notes[-1] += " For an estimate that allows for luck, add --confidence 0.9."
     return "\n\n".join([result.summary(), *(fill(note, 80) for note in notes)])
 
 

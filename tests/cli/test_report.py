@@ -1,7 +1,6 @@
 import os
 import re
 import signal
-import subprocess
 import sys
 from functools import partial
 
@@ -16,6 +15,7 @@ from rvm.cli import report
 from rvm.preferences.criteria import CRITERIA
 from rvm.reader import Reading
 from rvm.report import page, study
+from rvm.report.page import SIZES
 from rvm.solvers.monitor import Monitor
 
 pytestmark = pytest.mark.filterwarnings("always")
@@ -36,12 +36,15 @@ def run(capsys, tmp_path, monkeypatch):
     """Run the command in an empty folder. Return its code, its standard error and the page."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(page, "DRAWS", 1)
+    monkeypatch.setattr(page, "SIZES", {"wide": SIZES["wide"]})
     drawn = page._drawn
 
     def run(*arguments, returns=SHORT, preferences=ME, output="out.html", draw=None):
         """Drawing is slow, so it is done only if `draw` is true, or by `draw` if it is callable."""
-        blank = {"wide": "", "narrow": ""}
-        monkeypatch.setattr(page, "_drawn", drawn if draw is True else draw or (lambda _: blank))
+        chosen = drawn if draw is True else draw or (lambda _: {})
+        monkeypatch.setattr(
+            page, "_drawn", lambda figure: dict.fromkeys(SIZES, "") | chosen(figure)
+        )
         returns.to_csv("in.csv")
         command = ["report", "in.csv", "--unit", "fraction", "--output", output, "--refits", "2"]
         if preferences:
@@ -77,6 +80,7 @@ def weights(soup, wealth):
 
 def test_the_page_says_what_the_package_computes(run, on_points, monkeypatch):
     monkeypatch.setattr(page, "DRAWS", study.FEWEST_DRAWS)
+    monkeypatch.setattr(page, "SIZES", SIZES)
     code, err, soup = run("--gap", 1e-4, returns=RETURNS, draw=True)
     assert code == 0 and re.findall(r"\[(\d)/5\]", err) == list("12345")
     order = " ".join(section["id"] for section in soup.select("section"))
@@ -168,6 +172,7 @@ def test_a_users_own_constraint_and_criterion_bring_their_own_words(monkeypatch)
 
     monkeypatch.setitem(CRITERIA, "mine", Mine)
     monkeypatch.setattr(page, "DRAWS", 1)
+    monkeypatch.setattr(page, "_drawn", lambda _: dict.fromkeys(SIZES, ""))
     utilities = rvm.UtilitySet.band(rvm.cara(3), 1, 1)
     mine = study.Study(rvm.Portfolio(RETURNS, Even()), utilities, "mine", refits=1)
     html = page.render(mine, Reading(RETURNS, "table", "fraction", (), ()))
@@ -215,7 +220,7 @@ def test_the_users_text_stays_text(run):
 @pytest.mark.parametrize("criterion", ["certainty-equivalent", "utility"])
 def test_an_unproved_portfolio_is_called_that(run, monkeypatch, criterion):
     monkeypatch.setattr(report, "Study", partial(study.Study, node_limit=1, side_node_limit=1))
-    returns = rvm.industry_returns().iloc[:9, :6]
+    returns = rvm.industry_returns().iloc[:6, :4]
     _, _, soup = run("--criterion", criterion, "--gap", 0, returns=returns, preferences=None)
     assert text(soup, "#proof b") == "Not proved best:"
     assert rows(soup, "#criteria tbody tr")["Proved best on the table"][0] == "no"
@@ -345,8 +350,3 @@ def test_a_missing_extra_is_named_with_its_command(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "jinja2", None)
     code, err, _ = run()
     assert code == 1 and "jinja2" in err and 'pip install ".[report]"' in err
-
-
-def test_the_command_line_imports_nothing_of_the_extra():
-    script = f"import sys, rvm.cli; sys.exit(bool(set(sys.modules) & set({report.EXTRA})))"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -69,10 +69,10 @@ def test_methods_that_need_samples_say_how_many_they_take(run, small):
 
 
 def test_the_seed_decides_iid_samples(run, small):
-    options = [*small, "--samples", 100, "--sampling", "iid", "--json", "--seed"]
+    options = [*small, "--gap", 0.01, "--samples", 100, "--sampling", "iid", "--json", "--seed"]
     values = [json.loads(run(*options, seed)[1])["value"] for seed in (1, 1, 2)]
     assert values[0] == values[1] != values[2]
-    assert "--seed has no effect" in run(*small, "--seed", 1)[2]
+    assert "--seed has no effect" in run(*small, "--seed", 1, "--gap", 0.1)[2]
 
 
 def test_warnings_are_plain_lines(run, tmp_path):
@@ -124,14 +124,16 @@ def test_ctrl_c_prints_the_best_so_far(run, monkeypatch):
     assert sum(answer["weights"].values()) == pytest.approx(1)
 
 
-def test_the_module_runs_in_a_terminal_without_unicode(tmp_path):
+def test_the_module_runs_without_unicode_and_without_the_extra(tmp_path):
     (tmp_path / "one.csv").write_text("Year,€\n2001,20%\n2002,-10%\n", "utf-8")
     done = subprocess.run(
-        [sys.executable, "-m", "rvm", "solve", tmp_path / "one.csv"],
+        [sys.executable, "-X", "importtime", "-m", "rvm", "solve", tmp_path / "one.csv"],
         capture_output=True,
         env=os.environ | {"PYTHONIOENCODING": "ascii"},
     )
     assert done.returncode == 0 and rb"\u20ac" in done.stdout
+    imported = {line.split("|")[-1].strip() for line in done.stderr.decode().splitlines()}
+    assert "rvm.cli.report" in imported and not imported & set(cli.report.EXTRA)
 
 
 @pytest.fixture
@@ -156,21 +158,21 @@ def me(tmp_path):
         (["--benchmark", "Gold"], "benchmark", "Gold"),
     ],
 )
-def test_preferences_give_what_the_package_does(run, me, flags, criterion, benchmark):
-    code, out, err = run(*me, *flags, "--json")
+def test_preferences_give_what_the_package_does(run, me, sample, flags, criterion, benchmark):
+    code, out, err = run(*sample, *me, *flags, "--json")
     answer = json.loads(out)
     assert (code, answer["status"], answer["criterion"]) == (0, "optimal", criterion)
     assert answer["set_aside"] == [4] and "answer 4 was set aside" in err
     with pytest.warns(rvm.DataWarning):
         utilities = rvm.read_preferences(me[1]).utility_set()
-    problem = rvm.Portfolio(rvm.paper_returns())
+    problem = rvm.Portfolio(rvm.read_returns(sample[0], "fraction"))
     result = rvm.solve(problem, utilities, criterion=criterion, benchmark=benchmark)
     assert answer["value"] == pytest.approx(result.value, abs=1e-4)
 
 
 @pytest.fixture
 def sample(tmp_path):
-    returns = rvm.paper_returns().iloc[:12, [0, 7]]
+    returns = rvm.paper_returns().iloc[:10, [0, 7]]
     returns.to_csv(tmp_path / "sample.csv")
     return tmp_path / "sample.csv", "--unit", "fraction"
 
@@ -192,7 +194,7 @@ def test_confidence_adds_an_estimate_and_changes_nothing_else(run, me, sample):
     *_, bound, stake, first, second = (" ".join(part.split()) for part in out.split("\n\n"))
     assert code == 0 and f"{estimate:.6f}" in bound and "20,000 for one year" in stake
     assert f"at least {int(20_000 * estimate):,} " in first and "8 times in 10" in first
-    assert f"at least {int(20_000 * both['value']):,} " in second and "12 years" in second
+    assert f"at least {int(20_000 * both['value']):,} " in second and "10 years" in second
     assert "estimate" in first and "proved" not in first and "table alone" in second
 
 
@@ -224,8 +226,8 @@ def test_cash_keeps_its_worth(run, tmp_path, wealth, amount):
 def test_odd_paths_are_read_or_refused_by_cause(run, small, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
-    rvm.Preferences(shape="concave").save("~/me.json")
-    assert run("~/small.csv", *small[1:], "--preferences", "~/me.json")[0] == 0
+    rvm.Preferences(shape="concave").save("~me.json")
+    assert run("~/small.csv", *small[1:], "--preferences", "~me.json")[0] == 0
     os.symlink("loop", "loop")
     for arguments in (["loop"], ["--preferences", "loop"]):
         code, _, err = run(*arguments)

@@ -84,7 +84,7 @@ def test_every_core_is_the_default_unless_joblib_is_told_otherwise():
 def test_the_same_call_runs_on_a_dask_cluster(step):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
-        n_workers=2,
+        n_workers=1,
         threads_per_worker=2,
         host="127.0.0.1",
         dashboard_address=None,

@@ -60,8 +60,7 @@ class Member:
     @property
     def utility(self) -> Utility:
         """The member as a function that users can call, invert and use as a bound."""
-        domain = self.table.knots[0], self.table.knots[-1]
-        return Utility(self, domain, np.union1d(self.switches, self.table.jumps))
+        return Utility(self, self.table.domain, np.union1d(self.switches, self.table.jumps))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +87,7 @@ def pieces(table: Table, points: Array, weights: Array) -> tuple[Array, lp.Indic
         or above it, which is φ⁰ of (2.3) when the weights are probabilities.
     """
     order = points.argsort()
-    points = np.clip(points[order], table.knots[0], table.knots[-1])
+    points = np.clip(points[order], *table.domain)
     places = np.maximum(table.knots.searchsorted(points), 1)
     ends = np.insert(table.knots, places, points)
     cells = np.insert(np.arange(len(table.knots) - 1), places - 1, places - 1)

@@ -44,7 +44,7 @@ class Criterion(ABC):
         meaning: The sentence in a result's summary that says what the value is.
         purpose: What a report says of it. It may mention the ``{benchmark}``.
         in_money: Whether values are in the unit of the outcomes, rather than in utility.
-        takes_benchmark: Whether ``solve`` gives it a lottery as its `benchmark`.
+        takes_benchmark: Whether ``solve`` gives it a ``Lottery``, which it keeps as `benchmark`.
     """
 
     name: ClassVar[str]
@@ -66,8 +66,8 @@ class Criterion(ABC):
         """
 
     @abstractmethod
-    def levels(self, table: Table) -> tuple[float, float]:
-        """Return the least and the most that outcomes can be worth, on the table's domain."""
+    def levels(self, domain: tuple[float, float]) -> tuple[float, float]:
+        """Return the least and the most that outcomes can be worth, on a set's domain (θ1, θ2)."""
 
     def verdict(self, value: float) -> str:
         """Return a sentence on what this value shows, if there is more to say than `meaning`."""
@@ -81,7 +81,7 @@ class Criterion(ABC):
             lead = adversary.minimise(table, *lead_terms(outcomes, chances, rival)).value
             return lead - margin - INDIFFERENT
 
-        return _first_root(cache(surplus), *self.levels(table)), None
+        return _first_root(cache(surplus), *self.levels(table.domain)), None
 
     def value(self, table: Table, outcomes: Array, chances: Array) -> tuple[float, Member]:
         """Return what the outcomes are worth, and the member that makes it so little."""
@@ -90,7 +90,7 @@ class Criterion(ABC):
         reply = reply or adversary.minimise(table, *lead_terms(outcomes, chances, rival))
         # A decision that ties with its benchmark must not seem to trail by a rounding error.
         value = 0.0 if self.benchmark and abs(value) < 1e-13 else value
-        return float(np.clip(value, *self.levels(table))), reply.member
+        return float(np.clip(value, *self.levels(table.domain))), reply.member
 
     def height(self, table: Table, level: float) -> float:
         """Return the hurdle as G1 sees it. To every member, it rises at least as fast as this."""
@@ -110,12 +110,12 @@ class Criterion(ABC):
     def ceiling(self, table: Table, level: float, lead: float) -> float:
         """Return the most that outcomes are worth if their lead at this level is at most `lead`."""
         reach = self.height(table, level) + lead - self.hurdle(level)[1]
-        most = max(level, self.levels(table)[1])
+        most = max(level, self.levels(table.domain)[1])
         return _first_root(lambda higher: reach - self.height(table, higher), level, most)
 
     def check(self, table: Table) -> None:
         """Refuse a hurdle that is seen to fall, since the search would prove false bounds by it."""
-        hurdles = map(self.hurdle, np.linspace(*self.levels(table), 9))
+        hurdles = map(self.hurdle, np.linspace(*self.levels(table.domain), 9))
         for (low, low_margin), (high, high_margin) in pairwise(hurdles):
             falls = high_margin < low_margin
             if low and low is not high:
@@ -142,7 +142,7 @@ class ExpectedUtility(Criterion):
         """The level is the margin."""
         return self.benchmark, level
 
-    def levels(self, table: Table) -> tuple[float, float]:
+    def levels(self, domain: tuple[float, float]) -> tuple[float, float]:
         """Utility runs from 0 to 1, and a benchmark may have all of it."""
         return -1.0 if self.benchmark else 0.0, 1.0
 
@@ -184,22 +184,13 @@ class SureSum(Criterion):
         """The rival is the level, for sure."""
         return Lottery(level), 0.0
 
-    def levels(self, table: Table) -> tuple[float, float]:
+    def levels(self, domain: tuple[float, float]) -> tuple[float, float]:
         """A sure sum lies in the domain."""
-        return float(table.knots[0]), float(table.knots[-1])
+        return domain
 
     def score(self, table: Table, outcomes: Array, chances: Array) -> tuple[float, Reply | None]:
         """The outcomes themselves bracket the root."""
         return sure_sum(table, outcomes, chances), None
-
-    def ceiling(self, table: Table, level: float, lead: float) -> float:
-        """The root is read off the table of G1."""
-        if lead <= 0:
-            return level
-        height = np.interp(level, table.knots, table.lower) + lead
-        reached = int(table.lower.searchsorted(height))
-        cell = slice(max(reached - 1, 0), reached + 1)
-        return max(level, float(np.interp(height, table.lower[cell], table.knots[cell])))
 
 
 CRITERIA: dict[str, type[Criterion]] = {
@@ -247,8 +238,8 @@ def sure_sum(table: Table, outcomes: Array, probabilities: Array, highest: bool 
         points, weights = lead_terms(outcomes, probabilities, Lottery(sure))
         return sign * adversary.minimise(table, points, sign * weights).value - INDIFFERENT
 
-    first, possible = table.knots[0], outcomes[probabilities > 0]
-    worst, best = np.clip([possible.min(), possible.max()], first, table.knots[-1])
+    first, possible = table.domain[0], outcomes[probabilities > 0]
+    worst, best = np.clip([possible.min(), possible.max()], *table.domain)
     if reluctance(worst) > 0:
         sure = _first_root(reluctance, worst, best, table.width)
     elif table.at(worst - table.tie)[0] < table.at(worst)[0]:

@@ -67,6 +67,11 @@ class Table:
         return mass, np.divide(sums, mass, out=self.phi[:, cell[:-1]], where=mass > 1e-10)
 
     @cached_property
+    def domain(self) -> tuple[float, float]:
+        """The interval (θ1, θ2)."""
+        return float(self.knots[0]), float(self.knots[-1])
+
+    @cached_property
     def width(self) -> float:
         """The length of the domain."""
         return float(self.knots[-1] - self.knots[0])

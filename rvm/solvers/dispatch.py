@@ -185,7 +185,7 @@ def _checked(
                 f"The solver's bound {bound:.7f} is below the value {value:.7f} of its own "
                 "decision. Rescale the model, or try another method."
             )
-        bound = float(max(min(bound, criterion.levels(utilities.table)[1]), value))
+        bound = float(max(min(bound, criterion.levels(utilities.domain)[1]), value))
         gap = bound - value
     if gap <= monitor.gap + 1e-9 * unit:
         status = "optimal"

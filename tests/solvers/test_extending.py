@@ -17,7 +17,7 @@ LINEAR = rvm.cara(0, (0.5, 2))
 class Wordy(Criterion):
     name, title, meaning, purpose, in_money = "new", "New", "It is new.", "Is new.", True
 
-    def levels(self, table):
+    def levels(self, domain):
         return 0.4, 2.1
 
 

@@ -91,7 +91,7 @@ class Batch:
             self.basis = np.where(held_by == AT_BOUND, self.basis, 2 * n + held_by)
         held = self._pick(self.basis)
         # A matrix of bounds alone has ±1 on its diagonal, and is its own inverse.
-        inverse = held[..., :n] if held_by is None else np.linalg.inv(held[..., :n])
+        inverse = np.asarray(held[..., :n] if held_by is None else np.linalg.inv(held[..., :n]))
         self.tableau = np.zeros((count, each, n + 2, n + 1))
         self.tableau[..., :n, :n], self.tableau[..., n, n] = inverse, 1.0
         self.tableau[..., :n, n] = -matvec(inverse, held[..., n])

@@ -39,10 +39,10 @@ AGAIN, MOST_CUTS = 16, 1000  # the most nodes of a batch that are, and the most 
 SCORED, MOST_SCORED = 16, 12  # One node in 16 may have a decision scored, up to 12 in a batch.
 CLIMB = 200  # A climb costs about this many nodes, so none is planned sooner after the last,
 LEAP = 0.1  # unless the incumbent gains this share of the gap.
-SLOWING = 4  # Later climbs wait so many times as long, plus one part in so many of all nodes.
-WAIT, LONGEST_WAIT = 5, 40  # Fits lie one part in 5 of the nodes so far apart, and at most 40.
+SLOWING = 4  # The wait between climbs grows to 4 times that, plus a quarter of the nodes so far.
+WAIT, LONGEST_WAIT = 5, 40  # The wait between fits is a fifth of the nodes so far, up to 40.
 HEAVY = 1e-3  # A fit passes over corners with less than this share of the greatest weight.
-CANCELLED = 0.6  # It counts on this part of what quadratic cuts have won, as its kinks are sharper.
+CANCELLED = 0.6  # A fit counts on this part of what quadratic cuts win, as its kinks are sharper.
 # Weights this near a bound, as a share of the root, are tried at the bound. Each try is made only
 # if the point still comes within this share of the gap of the target.
 DUST = [(0.02, 0.8), (0.002, 0.5), (0.0002, 0.3), (0.0, 0.1)]

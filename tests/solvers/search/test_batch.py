@@ -1,4 +1,4 @@
-"""The dual simplex method in NumPy, and the ranges built on it, against SciPy's HiGHS."""
+"""The dual simplex method in NumPy, and the bound tightening built on it, against SciPy's HiGHS."""
 
 import numpy as np
 import pulp

@@ -1,4 +1,4 @@
-"""Both trees of the search against brute force, and against each other."""
+"""Boxes and simplices against brute force, and against each other."""
 
 import itertools
 

@@ -294,9 +294,9 @@ class Problem:
 
         :meta private:
         """
-        arrays = {name: changes.pop(name, old) for name, old in _fields(self, Problem).items()}
-        problem = _Restated(**arrays)
-        vars(problem).update(changes)  # where `cached_property` looks first
+        problem = object.__new__(Problem)  # which skips `__post_init__`
+        # Fields and cached properties are both kept in the instance's dictionary.
+        vars(problem).update(_fields(self, Problem), _units=None, **changes)
         return problem
 
     def tabulated(self) -> "Problem":
@@ -359,15 +359,6 @@ class Problem:
 
     def _name(self, index: Any) -> str:
         return str(self.names[index]) if index < len(self.names) else f"variable {index}"
-
-
-class _Restated(Problem):
-    """A problem made from one that has been checked and scaled."""
-
-    _units = None
-
-    def __post_init__(self) -> None:
-        pass
 
 
 def _fields(source: Any, kind: type) -> dict[str, Any]:

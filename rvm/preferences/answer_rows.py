@@ -74,9 +74,6 @@ class AnswerRows:
         lows = np.minimum(np.minimum.reduceat(table.phi, first, axis=1), table.phi[:, last])
         self.exact = bool(((means - lows)[1:] @ self.mass <= TOLERANCE).all())
         self.means, self.rhs = (lows if relaxed else means)[1:], table.rhs[1:]
-        self.relaxed = lambda: AnswerRows(utilities, answers, relaxed=True)  # OLD
-
-    of = classmethod(lambda cls, *given: cls(*given))  # OLD
 
     @cached_property
     def membership(self) -> tuple[sparse.csr_array, Array, Array]:

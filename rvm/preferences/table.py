@@ -5,8 +5,8 @@ that is true to about 1e-9. A jump is a cell between two neighbouring floating-p
 smooth bounds, bounds with jumps and the staircases of a sample all look alike from here on.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from rvm.checks import Array
 from rvm.errors import InputError
 from rvm.preferences.conditions import Inequality
-from rvm.preferences.shapes import ANY, Shape
+from rvm.preferences.shapes import Shape
 from rvm.preferences.utilities import Utility
 
 ACCURACY = 5e-10  # the most that a bound may leave its chord on a cell
@@ -48,8 +48,8 @@ class Table:
     centre: Array
     scale: Array
     grid: Array
-    breaks: Array = field(default_factory=lambda: np.empty(0))
-    shape: Shape = ANY
+    breaks: Array
+    shape: Shape
 
     def at(self, t: Array) -> tuple[Array, Array]:
         """Return G1 and D at any points."""
@@ -139,8 +139,8 @@ def tabulate(
     lower: Utility,
     upper: Utility,
     inequalities: Sequence[Inequality],
-    staircase: bool = False,
-    shape: Shape = ANY,
+    staircase: bool,
+    shape: Shape,
 ) -> Table:
     """Tabulate a set. For `staircase` bounds, which rise only at their breaks, this is exact."""
     first, last = upper.domain
@@ -161,7 +161,8 @@ def tabulate(
     spread = np.maximum.accumulate(high - low)
 
     points = np.where(_is_point(knots), knots[1:], (knots[:-1] + knots[1:]) / 2)
-    phi = np.array([np.ones(len(points)), *(_finite(row, points) for row in inequalities)])
+    rows = [_finite(row.phi, points, f"The φ of '{row.name}'") for row in inequalities]
+    phi = np.array([np.ones(len(points)), *rows])
     weights = np.diff(high) / max(high[-1], 1e-300)
     centre = np.append(0.0, phi[1:] @ weights)
     phi -= centre[:, None]
@@ -205,7 +206,7 @@ def _refine(knots: Array, lower: Utility, upper: Utility, rows: Sequence[Inequal
     """Halve each cell on which a bound is not linear or a φ is not constant, again and again."""
     left, right = knots[:-1], knots[1:]
     found = [knots]
-    sizes = [np.std(_finite(row, (left + right) / 2)) for row in rows]
+    sizes = [np.std(_finite(row.phi, (left + right) / 2, f"The φ of '{row.name}'")) for row in rows]
     while left.size and len(found) < 200:
         middle, nudge = (left + right) / 2, 1e-6 * (right - left)
         rough = np.zeros(len(left), dtype=bool)
@@ -231,13 +232,7 @@ def _refine(knots: Array, lower: Utility, upper: Utility, rows: Sequence[Inequal
 
 def _rising(bound: Utility, knots: Array, name: str) -> Array:
     """Return a bound at the knots, starting from 0."""
-    with np.errstate(all="ignore"):
-        values = bound(knots)
-    if not np.isfinite(values).all():
-        raise InputError(
-            f"The {name} bound is not finite at {knots[~np.isfinite(values)][0]:g}. "
-            "Correct the function, or choose a domain on which it is finite."
-        )
+    values = _finite(bound, knots, f"The {name} bound")
     _check_rising(values, knots, "The utility decreases", "Give an increasing function")
     return np.maximum.accumulate(values) - values[0]
 
@@ -248,12 +243,12 @@ def _check_rising(values: Array, knots: Array, fault: str, remedy: str) -> None:
         raise InputError(f"{fault} near {knots[falls.argmax()]:.4g}. {remedy}.")
 
 
-def _finite(row: Inequality, points: Array) -> Array:
+def _finite(function: Callable[[Array], Array], points: Array, name: str) -> Array:
     with np.errstate(all="ignore"):
-        values = row.phi(points)
+        values = function(points)
     if not np.isfinite(values).all():
         raise InputError(
-            f"The φ of the condition '{row.name}' is not finite at "
-            f"{points[~np.isfinite(values)][0]:.4g}. It must be finite inside the domain."
+            f"{name} is not finite at {points[~np.isfinite(values)][0]:.4g}. "
+            "Correct the function, or choose a domain on which it is finite."
         )
     return values

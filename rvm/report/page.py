@@ -145,8 +145,9 @@ def _holdings(weights: pd.Series, refits: pd.DataFrame | None, money: Money) -> 
     rows = pd.DataFrame({"name": weights.index, "weight": weights})
     rows["sum"] = wording.split(weights, money)
     rows["held"] = rows["sum"] != money(0)
-    rows["low"], rows["high"] = (0.0, 0.0) if refits is None else (refits.min(), refits.max())
-    rows = rows[rows["held"] | (rows[["low", "high"]].abs().max(axis="columns") > RANGED)]
+    choices = pd.concat([weights.to_frame().T, refits])
+    rows["low"], rows["high"] = choices.min(), choices.max()
+    rows = rows[rows["held"] | (choices.abs().max() > RANGED)]
     return rows.sort_values(["weight", "high"], key=abs, ascending=False).to_dict("records")
 
 

@@ -22,7 +22,6 @@ from benchmarks.models import MODELS
 from rvm import simulation
 from rvm.errors import InputError
 from rvm.preferences.criteria import CRITERIA
-from rvm.preferences.shapes import SHAPES
 
 PAPER, INDUSTRIES = "Table 4", "12 industries, 1949–2016"
 GAP, SAMPLED_GAP, FINE_GAP, COARSE_GAP = 1e-4, 6e-5, 1e-6, 1e-3
@@ -30,6 +29,7 @@ KAPPAS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)  # those of Table 1
 SHORT, LONG, QUICK_LIMIT = 10.0, 40.0, 1.5  # time limits
 SIMULATED_PEOPLE = 16  # half concave and half S-shaped: enough to meet a hard one
 REAL_PEOPLE = (6, 16, 15)  # the two who answered all 256 times, and the least consistent
+MENDED_SHAPES = ("any", "concave", "s-shaped")
 PAPER_BEST_KNOWN = {0: 0.643101, 150: 0.644691, 1800: 0.64328}  # at κ = 1, by number of samples
 EASY_MODELS = {"3 crops": 0.591893, "12 projects": 0.649307, "newsvendor": 0.738628}  # best known
 HARD_MODELS = {"25 projects": 0.766444, "newsvendor of 3 products": 0.730324}
@@ -148,7 +148,7 @@ def _answering(table: Instance, count: int, limit: float) -> Iterator[Case]:
 
 def _mending() -> Iterator[Case]:
     for person in REAL_PEOPLE:
-        for shape in SHAPES:
+        for shape in MENDED_SHAPES:
             answers = partial(people.real, person, shape)
             instance = Instance(f"person {person}", preferences=answers, shape=shape)
             yield Case(instance, MENDING, 0, SHORT, repeats=1)

@@ -1,6 +1,7 @@
-"""Preferences and decisions know nothing of each other, of the solvers, or of files."""
+"""The package has three tiers: the model, the engine and the applications."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -9,38 +10,57 @@ import pytest
 import rvm
 
 PACKAGE = Path(rvm.__file__).parent
-LAYERS = {"preferences", "decisions", "solvers", "reader"}
+FILES = {
+    ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): file
+    for file in PACKAGE.rglob("*.py")
+}
 
 
-def imported(part):
-    """The parts of the package that one part imports anywhere, inside functions too."""
-    for file in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
-        package = ".".join(file.parent.relative_to(PACKAGE.parent).parts)
-        for node in ast.walk(ast.parse(file.read_bytes())):
-            paths = []
-            if isinstance(node, ast.Import):
-                paths = [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom):
-                module = resolve_name("." * node.level + (node.module or ""), package)
-                paths = [f"{module}.{alias.name}" for alias in node.names]
-            for library, name, *_ in (f"{path}.__init__".split(".") for path in paths):
-                if library == "rvm":
-                    yield "__init__" if name in rvm.__all__ else name
+def within(*parts):
+    return {name for name in FILES for part in parts if f"{name}.".startswith(f"rvm.{part}.")}
 
 
-def reached(part):
-    """All that a part imports, directly or through others."""
-    found, waiting = set(), {part}
-    while waiting:
-        found |= waiting
-        waiting = {name for each in waiting for name in imported(each)} - found
-    return found
+SHARED = within("cbc", "checks", "errors", "guards", "limits", "lp", "progress")
+ENGINE = within("solvers.search")
+MODEL = within("preferences", "decisions", "solvers") - ENGINE | SHARED
 
 
-@pytest.mark.parametrize("part", ["preferences", "decisions"])
-def test_each_side_of_the_model_stands_alone(part):
-    assert reached(part) & LAYERS == {part}
+def imported(module):
+    """The modules of the package that one imports anywhere, in functions and for types too."""
+    file = FILES[module]
+    package = ".".join(file.parent.relative_to(PACKAGE.parent).parts)
+    found = set()
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            paths = (f"{source}.{alias.name}" for alias in node.names)
+            found |= {path if path in FILES else source for path in paths}
+    return found & FILES.keys()
 
 
-def test_the_solvers_join_the_two_sides_and_read_no_files():
-    assert reached("solvers") & LAYERS == LAYERS - {"reader"}
+IMPORTS = {module: imported(module) for module in FILES}
+
+
+def leaving(modules, allowed):
+    """The imports by which some modules reach beyond those that they are allowed."""
+    return [f"{one} imports {other}" for one in modules for other in IMPORTS[one] - allowed]
+
+
+def test_the_model_stands_alone_and_only_solve_calls_the_engine():
+    assert leaving(MODEL, MODEL) == ["rvm.solvers.dispatch imports rvm.solvers.search"]
+
+
+def test_the_engine_knows_no_application():
+    assert not leaving(ENGINE, MODEL | ENGINE)
+
+
+@pytest.mark.parametrize("side", ["preferences", "decisions"])
+def test_neither_side_of_the_model_knows_the_other_or_the_solvers(side):
+    assert not leaving(within(side) | SHARED, within(side) | SHARED)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    TopologicalSorter(IMPORTS).prepare()  # raises an error that names the circle
+    assert {"rvm.solvers.dispatch", "rvm.preferences.utility_set"} <= IMPORTS["rvm"]

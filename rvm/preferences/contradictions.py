@@ -23,11 +23,10 @@ from rvm.preferences.answer_rows import AnswerRows, Flags
 from rvm.preferences.conditions import Condition
 from rvm.preferences.utility_set import UtilitySet
 
-MOST_NODES = 500
-WORK = 10_000_000  # the most nodes × answers × cells, since each node of a large model is slow
+MOST_NODES = 4000
+WORK = 80_000_000  # the most nodes × answers × cells, since each node of a large model is slow
 TIE_BLOCK = 16  # how many answers one solve ranks, by weights that double
 LEAST_M = 1e-4  # A larger M_i is valid too, and a faint one would cost the proof.
-TIE_NODES = 10  # times the node limit, since a proved count should also fix the choice
 OPTIONS = {"mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-7}  # a tenth of the least margin
 OPTIONS |= {"mip_allow_restart": False, "mip_heuristic_run_rins": False}  # They do not pay here.
 
@@ -63,15 +62,15 @@ def fewest_to_set_aside(
     explained away as a tie. The set's own shape and conditions always hold, with no margin.
 
     Among equally small choices, later answers win: the last answer is kept if any such choice
-    keeps it, then the one before it, and so on, while each step ends within ten times the node
+    keeps it, then the one before it, and so on, for as long as each step ends within the node
     limit. The answers that are kept always leave a member, whether or not the count is proved.
 
     Args:
         utilities: The set before the answers.
         answers: Conditions made by ``prefers``, ``expected_utility`` or ``certainty_equivalent``.
         margin: In utility, which runs from 0 to 1.
-        node_limit: For proving the count. The default is 500, and less for many answers with many
-            outcomes. The clock plays no part, so every run agrees.
+        node_limit: For each run of HiGHS. The default is 4,000, and less for many answers with
+            many outcomes. The clock plays no part, so every run agrees.
 
     Example:
         >>> from rvm import Lottery, cara, prefers
@@ -126,18 +125,17 @@ class _Milp:
         pairs = one_answer[first] + one_answer[second]
         matrix = sparse.block_array([[None, members], [-releases, rows.answers], [-pairs, None]])
         limits = np.append(rows.limits - margin, np.full(len(first), -1.0))
-        sides = np.append(lower, limits - np.inf), np.append(upper, limits)
-        size = matrix.shape[1]
-        variables = np.zeros(size), np.ones(size), np.arange(size) < rows.count
-        self.highs = lp.quiet_highs(matrix.tocsr(), *sides, *variables)
-        self.trusted = not lp.distrust(matrix, *variables)
-        self.node_limit = max(node_limit, 1)  # The root counts as a node.
-        for option, value in OPTIONS.items():
+        lower, upper = np.append(lower, limits - np.inf), np.append(upper, limits)
+        ones, binary = np.ones(matrix.shape[1]), np.arange(matrix.shape[1]) < rows.count
+        self.highs = lp.quiet_highs(matrix.tocsr(), lower, upper, 0 * ones, ones, binary)
+        self.trusted = not lp.distrust(matrix, 0 * ones, ones, binary)
+        nodes = min(max(node_limit, 1), 2**31 - 1)  # The root counts as a node.
+        for option, value in (OPTIONS | {"mip_max_nodes": nodes}).items():
             self.highs.setOptionValue(option, value)
 
     def fewest(self) -> tuple[Flags | None, int]:
         """Return the best choice that HiGHS finds, if any, and a lower bound on its size."""
-        return self._minimise(np.ones(self.count), self.node_limit)
+        return self._minimise(np.ones(self.count))
 
     def favour_later(self, aside: Flags) -> Flags:
         """Return the choice of the same size that keeps the latest answers."""
@@ -149,15 +147,14 @@ class _Milp:
                 self.highs.changeColBounds(index, int(aside[index]), int(aside[index]))
             settled, weights = max(end - TIE_BLOCK, 0), np.zeros(self.count)
             weights[settled:end] = 2 ** np.arange(end - settled)  # Each outweighs all before it.
-            found, bound = self._minimise(weights, TIE_NODES * self.node_limit)
+            found, bound = self._minimise(weights)
             if found is None or weights @ found > bound:
                 break
             aside = found
         return aside
 
-    def _minimise(self, weights: Array, nodes: int) -> tuple[Flags | None, int]:
+    def _minimise(self, weights: Array) -> tuple[Flags | None, int]:
         """Return the best r that is found for whole weights, and a lower bound on weights · r."""
-        self.highs.setOptionValue("mip_max_nodes", min(nodes, 2**31 - 1))
         lp.maximise(self.highs, -weights)
         solution, bound = self.highs.getSolution(), self.highs.getInfo().mip_dual_bound
         aside = np.array(solution.col_value[: self.count]) > 0.5 if solution.value_valid else None

@@ -1,6 +1,7 @@
 """The tree of simplices against brute force, under every shape, criterion and constraint."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 import rvm
 from rvm.preferences.criteria import CRITERIA, ExpectedUtility
 from rvm.preferences.shapes import SHAPES
-from rvm.solvers.search import tangents
+from rvm.solvers.search import simplices, tangents
 from rvm.solvers.search.branch_and_bound import explore
 from rvm.solvers.search.curvature import QuadraticCuts, Tally
 from rvm.solvers.search.simplices import Simplices
@@ -34,6 +35,22 @@ ALLOWED = {
 CASES = list(itertools.product(SHAPES, CRITERIA, CONSTRAINTS))
 
 
+@cache
+def curved_set(shape, s_shaped=True):
+    reference = rvm.s_shaped(2, 3, (0.4, 1.6)) if s_shaped else rvm.crra(2, (0.5, 2))
+    return rvm.UtilitySet.band(reference, 0.5, 2, [rvm.moment(1, upper=1.0)], shape=shape)
+
+
+@cache
+def many_assets(shape):
+    """Return a problem in nine assets, and portfolios that thicken towards a good one."""
+    rng, n = np.random.default_rng(len(shape)), 9
+    returns = (rng.normal(0.08, 0.15, (25, 1)) + rng.normal(0, 0.12, (25, n))).clip(-0.9)
+    problem, drawn = rvm.Portfolio(returns, rvm.Bounds(-0.2, 0.8)), rng.dirichlet(np.ones(n), 60)
+    top = rvm.solve(problem, curved_set(shape), node_limit=30).x.to_numpy()
+    return problem, drawn + rng.random((60, 1)) ** 0.5 * (top - drawn)
+
+
 def random_case(seed, person):
     """Return three assets, whose outcomes may leave the domain, a set, and a criterion."""
     shape, criterion, constraints = CASES[seed]
@@ -42,19 +59,17 @@ def random_case(seed, person):
     problem = rvm.Portfolio(
         pd.DataFrame(returns), CONSTRAINTS[constraints], rng.dirichlet(np.full(len(returns), 3))
     )
-    utilities = person(rng, shape, 4, (0.2, 5))
-    if rng.random() < 0.5:
-        reference = rvm.s_shaped(2, 3, (0.4, 1.6)) if rng.random() < 0.5 else rvm.crra(2, (0.5, 2))
-        mean = rvm.moment(1, upper=1.0)
-        utilities = rvm.UtilitySet.band(reference, 0.5, 2, [mean], shape=shape)
+    linear, s_shaped = rng.random(2) < 0.5
+    utilities = person(rng, shape, 4, (0.2, 5)) if linear else curved_set(shape, bool(s_shaped))
     benchmark = rvm.Lottery(rng.uniform(0.8, 1.3, 4)) if criterion == "benchmark" else None
     return problem, utilities, CRITERIA[criterion](benchmark), LATTICE[ALLOWED[constraints]]
 
 
 @pytest.mark.parametrize("seed", range(len(CASES)), ids=["-".join(case) for case in CASES])
 def test_no_decision_beats_the_bound_of_its_node_or_is_lost(
-    seed, person, brute_force, incumbent, plant
+    seed, person, brute_force, incumbent, plant, monkeypatch
 ):
+    monkeypatch.setattr(simplices, "DUST", [])  # These offers could only move the incumbent.
     problem, utilities, criterion, weights = random_case(seed, person)
     y = 1 + weights @ problem.returns.to_numpy().T
     p, in_utility = problem.probabilities, ExpectedUtility(criterion.benchmark)
@@ -88,15 +103,8 @@ def test_no_decision_beats_the_bound_of_its_node_or_is_lost(
 def test_quadratic_cuts_lose_no_decision_among_many_assets(
     shape, criterion, incumbent, plant, monkeypatch
 ):
-    rng, n = np.random.default_rng(len(shape + criterion)), 9
-    returns = (rng.normal(0.08, 0.15, (25, 1)) + rng.normal(0, 0.12, (25, n))).clip(-0.9)
-    problem = rvm.Portfolio(returns, rvm.Bounds(-0.2, 0.8))
-    reference = rvm.s_shaped(2, 3, (0.4, 1.6))
-    utilities = rvm.UtilitySet.band(reference, 0.5, 2, [rvm.moment(1, upper=1.0)], shape=shape)
+    (problem, weights), utilities = many_assets(shape), curved_set(shape)
     benchmark = rvm.Lottery([0.9, 1.2]) if criterion == "benchmark" else None
-    top = rvm.solve(problem, utilities, criterion=criterion, benchmark=benchmark, node_limit=30)
-    drawn = rng.dirichlet(np.ones(n), 60)
-    weights = drawn + rng.random((60, 1)) ** 0.5 * (top.x.to_numpy() - drawn)
     aim, p = CRITERIA[criterion](benchmark), problem.probabilities
     worth = [aim.score(utilities.table, problem.outcomes(x), p)[0] for x in weights[:3]]
     best = incumbent(problem, utilities, aim, level=np.median(worth))
@@ -132,10 +140,10 @@ def test_no_more_quadratic_cuts_are_made_once_the_search_is_stopped(incumbent, p
     monitor, cut = best.setting.monitor, QuadraticCuts.cut
     monkeypatch.setattr(tangents, "MOST_MIDPOINTS", 1)  # as for a large table
 
-    def interrupting(cuts, simplices, majorants, w):
+    def interrupting(cuts, *arguments):
         assert not monitor.interrupted
         monitor.interrupted = len(cuts.index) >= 8  # Others of the batch are still to be cut.
-        return cut(cuts, simplices, majorants, w)
+        return cut(cuts, *arguments)
 
     monkeypatch.setattr(QuadraticCuts, "cut", interrupting)
     assert explore(plant(Simplices, best), best).status == "interrupted"

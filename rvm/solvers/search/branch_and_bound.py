@@ -91,7 +91,7 @@ def explore(tree: Tree[Any], best: Incumbent) -> Claim:
     ceiling = min(ceiling, best.ceiling(max(stuck, -queue[0][0] if queue else -np.inf)))
     if status is None and ceiling > best.level:
         return Claim(best.x, ceiling, "feasible", nodes, _why_stuck(best.setting))
-    tree.primal.polish()
+    tree.primal.finish()
     return Claim(best.x, ceiling, status or "optimal", nodes)
 
 

@@ -43,6 +43,16 @@ class Primal:
                 if (x := self._integer_point()) is not None:
                     self._climb(x)
 
+    def finish(self) -> None:
+        """Climb once more, and try each riskless asset alone, which cuts only come near."""
+        self.polish()
+        problem = self.setting.problem
+        if problem.in_shares and isinstance(problem.slopes, np.ndarray):
+            for i in np.flatnonzero(np.ptp(problem.slopes[:, : len(problem.names)], axis=0) == 0):
+                x = problem.row_upper[0] * np.eye(1, len(problem.lower), int(i))[0]
+                if self.setting.is_feasible(x) and not self.setting.monitor.stop():
+                    self.best.offer(x)
+
     def has_gained(self, before: float, share: float = PROGRESS) -> bool:
         """Tell whether the incumbent's value has risen by more than this share of the gap."""
         return self.best.value > before + share * self.setting.monitor.gap

@@ -185,6 +185,17 @@ def test_cuts_leave_no_dust_in_a_portfolio(criterion, person):
     assert result.status == "optimal" and not distances.between(1e-300, 1e-5).any()
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("node_limit", [1, 200])
+def test_cash_is_held_exactly_when_every_share_loses(shape, node_limit, person):
+    returns = np.random.default_rng(0).normal(0, 0.15, (12, 2))
+    problem = rvm.Portfolio(np.c_[returns - returns.mean(axis=0) - 0.02, np.zeros(12)])
+    utilities = person(np.random.default_rng(0), shape, 0)
+    result = rvm.solve(problem, utilities, criterion="certainty-equivalent", node_limit=node_limit)
+    assert result.x.to_numpy() == pytest.approx([0, 0, 1], abs=1e-12)
+    assert result.value == pytest.approx(1, abs=1e-9)
+
+
 def test_tight_caps_give_a_root_that_holds_every_portfolio_and_is_small(incumbent):
     returns = np.random.default_rng(0).normal(0.08, 0.15, (5, 10))
     problem = rvm.Portfolio(returns, rvm.Bounds(upper=0.12))

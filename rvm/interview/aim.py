@@ -13,9 +13,10 @@ from rvm.interview.panel import Panel, on_grid
 from rvm.preferences.criteria import sure_sum
 from rvm.preferences.table import Table
 
-MOST_LPS = 30  # for one question
-SUPERSEDED = 0.8  # the share of a certain gain that later answers would have brought anyway
-BROKEN = 4  # how many times a gain counts against a question, for a juror to whom it is false
+MOST_LPS = 50  # for one question
+SUPERSEDED = 0.8  # the share of a certain gain that later answers would bring anyway, at first
+SETTLED = 10  # the number of answers at which that share has fallen to 0
+BROKEN = 2  # how many times a gain counts against a question, for a juror to whom it is false
 TOSS = np.array([-1, 0.5, 0.5])  # E u(toss) − u(sure), as weights on (sure, low, high)
 
 
@@ -46,9 +47,18 @@ def aimed_scores(
     other, miss = np.where(for_toss < 0, 1, -1), np.abs(for_toss)
     dissenters = (gambles == (other > 0)[:, None]) & (miss > 1e-9)[:, None]
     chance = dissenters.mean(axis=1)
-    weight = 1 - SUPERSEDED * chance
+    weight = 1 - SUPERSEDED * chance * max(1 - len(table.rhs[1:]) / SETTLED, 0)
 
-    caps, scores = np.full(len(questions), room), np.full(len(questions), -np.inf)
+    def capped(member: Array) -> Array:
+        """Where this member gives the other answer, so does a mixture of it with the worst."""
+        slack = other * (member[places] @ TOSS)
+        mixed = room * (lead @ member) * miss / np.maximum(miss + slack, 1e-12)
+        return np.where(slack > -1e-9, np.minimum(mixed, room), room)
+
+    jurors = [np.interp(pinned.grid, jury.grid, u) for u in jury.values[::4]]
+    pins = pinned.grid.searchsorted([proved, proved + room]).clip(0, len(pinned.grid) - 1)
+    caps = np.min([capped((u - u[pins[0]]) / np.ptp(u[pins])) for u in jurors], axis=0)
+    scores = np.full(len(questions), -np.inf)
     for _ in range(MOST_LPS):
         hopes = np.where(scores > -np.inf, scores, bonus + weight * chance * caps)
         if scores[best := hopes.argmax()] > -np.inf:
@@ -58,11 +68,8 @@ def aimed_scores(
         )
         scores[best] = bonus[best]
         if np.isfinite(share):
-            gain = room * min(share, 1)
+            gain = min(room * share, room, np.interp(share, member, pinned.grid) - proved)
             counts = dissenters[best] * np.where(gain > rooms, -BROKEN, 1)
             scores[best] += weight[best] * counts.mean() * gain
-            # Where this member gives the other answer, so does a mixture of it with the worst.
-            slack = other * (member[places] @ TOSS)
-            mixed = room * share * miss / np.maximum(miss + slack, 1e-12)
-            caps = np.where(slack > -1e-9, np.minimum(caps, mixed), caps)
+            caps = np.minimum(caps, capped(member))
     return scores

@@ -117,7 +117,8 @@ def on_grid(grid: Array, points: Array, weights: Array | float) -> Array:
     place = np.interp(points, grid, np.arange(len(grid)))
     left = np.minimum(place.astype(int), len(grid) - 2)
     right_share = (place - left) * weights
-    return np.bincount(np.r_[left, left + 1], np.r_[weights - right_share, right_share], len(grid))
+    both_shares = np.append(weights - right_share, right_share)
+    return np.bincount(np.append(left, left + 1), both_shares, len(grid)).astype(float)
 
 
 def _relative_slopes(gains: Array) -> tuple[Array, Array]:
@@ -133,7 +134,7 @@ def _relative_slopes(gains: Array) -> tuple[Array, Array]:
     smooth, s_shaped, has_floor, has_goal = (kind == number for number in range(len(KINDS)))
     offset = np.exp(rng.uniform(np.log(0.02), np.log(30), column))
     bend = np.log1p(np.abs(gains) / offset) / np.log1p(1 / offset)  # 0 at 0, and 1 at ±1
-    over_gains = rng.lognormal(np.log(0.45), 1.0, column)
+    over_gains = rng.lognormal(np.log(0.6), 0.9, column)
     over_losses = over_gains * rng.lognormal(0, 0.4, column) * np.where(s_shaped, -1, 1)
     rare_kink = rng.exponential(0.6, column) * (rng.random(column) < 0.3) * smooth
     kink = np.where(s_shaped, rng.normal(0.7, 0.5, column), rare_kink)

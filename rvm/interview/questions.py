@@ -32,13 +32,14 @@ from rvm.preferences_file import Answer, Preferences
 from rvm.solvers.dispatch import SLIVER
 
 CHECK_EVERY = 6  # One question in this many has an answer that an earlier one implies.
-NEAR = 2  # Questions whose three outcomes all lie within this many steps are near-repeats.
-DEEPER = 5  # Losses may go this many steps beyond the portfolio's, where people differ most.
-UNSEEN = 0.5  # how far an unseen period falls below the worst, in standard deviations
+NEAR = 1  # A question whose outcomes all lie within this many steps of another's repeats it.
+DEEPER, DEEPER_AT_RANDOM = 2, 5  # Losses may go this many steps beyond the portfolio's.
+UNSEEN = 0.25  # how far an unseen period falls below the worst, in standard deviations
 TIE_BREAK = 1e-3  # in steps of money
 NEGLIGIBLE = 0.005  # a gain that is not worth more questions, as a share of the usual range
 MOST_SCENARIOS, MOST_QUESTIONS = 1000, 12_000  # More are stood in for by a sample.
 LEAN = 2  # A vote for a goal counts this often, since that shape holds every concave utility.
+WIDEST = (1e-4, 1e3)  # the band of the panel, if the shape is open
 ROUNDS = 5  # of looking for corners of the constraints
 
 
@@ -69,8 +70,9 @@ class Interviewer:
         table, self.blank = _table(returns), replace(preferences, answers=())
         self.stakes = Stakes.of(table, preferences.wealth or WEALTH, preferences.domain)
         self.returns = self.corners = _at_most(MOST_SCENARIOS, table)
-        widest = replace(self.blank, shape=ANY.name, status_quo=None)
-        drawn_from = widest if preferences.shape_is_open else self.blank
+        drawn_from = self.blank
+        if preferences.shape_is_open:  # She may be like anyone, even someone beyond the band.
+            drawn_from = replace(drawn_from, shape=ANY.name, status_quo=None, band=WIDEST)
         self.panel = Panel.drawn(drawn_from.utility_set(), self.stakes)
         jury = self.panel.jury([], self.stakes.step)
         if constraints:
@@ -182,7 +184,7 @@ class Interviewer:
 
     def _new_questions(self, bad: float, good: float, asked: Sequence[Choice]) -> Array:
         """Return the questions between two outcomes that would not feel like one that was asked."""
-        questions = _at_most(MOST_QUESTIONS, self.stakes.questions(bad, good))
+        questions = _at_most(MOST_QUESTIONS, self.stakes.questions(bad, good, fine=True))
         for count, earlier in enumerate(asked, 1):
             steps_apart = np.rint(np.abs(questions - astuple(earlier)) / self.stakes.step)
             repeats = (steps_apart <= NEAR).all(axis=1) | ((steps_apart == 0).sum(axis=1) >= 2)
@@ -220,7 +222,7 @@ def value_of_information(gambles: np.ndarray, worth: Array) -> Array:
 def random_question(returns: Any, rng: np.random.Generator) -> Choice:
     """Return any question at the stakes of equal weights, with no regard to earlier answers."""
     stakes = Stakes.of(_table(returns), WEALTH, (0, math.inf))
-    questions = stakes.questions(stakes.usual[0] - DEEPER * stakes.step, stakes.usual[1])
+    questions = stakes.questions(stakes.usual[0] - DEEPER_AT_RANDOM * stakes.step, stakes.usual[1])
     if not len(questions):
         raise InputError("These returns vary too little for a question about them.")
     return Choice(*rng.choice(questions).tolist())

@@ -95,17 +95,18 @@ class Stakes:
         """The outcomes themselves, in increasing order."""
         return np.round(1 + self.step * self.counts, 12)
 
-    def questions(self, bad: float, good: float) -> Array:
+    def questions(self, bad: float, good: float, fine: bool = False) -> Array:
         """Return every question in this range, as rows of the outcomes (sure, low, high).
 
         A gamble's two outcomes are even numbers of steps, which makes them rounder. The sure one is
-        at least two steps from both, and at most two steps above their mean.
+        at least two steps from both, and at most two steps above their mean. With `fine`, it may
+        be one step from the worse outcome, which may be a loss of one step.
         """
         reach = 1.5 * self.step
         places = np.flatnonzero((bad - reach <= self.outcomes) & (self.outcomes <= good + reach))
-        ends = places[self.counts[places] % 2 == 0]
+        ends = places[(self.counts[places] % 2 == 0) | fine & (self.counts[places] == -1)]
         sure, low, high = np.meshgrid(places, ends, ends, indexing="ij")
-        fair = (low + 2 <= sure) & (sure <= high - 2) & (2 * sure <= low + high + 4)
+        fair = (low + 2 - fine <= sure) & (sure <= high - 2) & (2 * sure <= low + high + 4)
         fair &= high - low >= 8
         return self.outcomes[np.column_stack([sure[fair], low[fair], high[fair]])]
 

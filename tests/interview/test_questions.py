@@ -52,7 +52,7 @@ def test_the_sums_are_round_and_like_the_outcomes(wealth):
 def test_no_question_feels_like_an_earlier_one(interviewers, person):
     asked = [astuple(Choice.behind(a)) for a in interview(interviewers[person.shape], person, 16)]
     for apart in (np.abs(np.subtract(*pair)) for pair in combinations(asked, 2)):
-        assert apart.max() > 0.025 and (apart < 0.005).sum() < 2
+        assert apart.max() > 0.015 and (apart < 0.005).sum() < 2
     assert all(one[0] != other[0] for one, other in pairwise(asked))
 
 

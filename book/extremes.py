@@ -56,7 +56,7 @@ def values_to_try(notebook: NotebookNode) -> dict[str, list]:
     cells = code_cells(notebook)
     position = [("parameters" in cell.metadata.get("tags", [])) for cell in cells].index(True)
     names: dict[str, Any] = {}
-    for cell in cells[: position + 1]:  # the imports and the defaults
+    for cell in cells[0], cells[position]:  # the imports and the defaults
         exec(cell.source, names)
     (check,) = (
         node

@@ -58,7 +58,7 @@ def _market(path: Path, options: dict[str, Any]) -> Instance:
     unit, horizon, notes = options.get("unit"), options.get("horizon", 1), Notes()
     missing = options.get("missing", "error")
     table = choose_table(read_sheets(path, check_length, notes), options.get("table"), notes)
-    assets = choose_assets(table, None, unit == "price" or horizon != 1, notes)
+    assets = choose_assets(table, [], unit == "price" or horizon != 1, notes)
     values, unit = read_values(assets, unit, table.separator, missing != "error", notes)
     prices = unit == "price"
     if "first" in options:  # A period's return starts from the price before it.

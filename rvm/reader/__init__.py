@@ -8,7 +8,9 @@ one row per horizon). `lookalikes` and `alarms` say what is in doubt.
 import os
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import astuple, dataclass
 
 import pandas as pd
 
@@ -22,7 +24,7 @@ from rvm.reader.columns import check_length, choose_assets
 from rvm.reader.horizons import HORIZONS, parse_horizon, period_name
 from rvm.reader.notes import Notes, counted
 from rvm.reader.scenarios import MISSING_RULES, make_scenarios
-from rvm.reader.tables import choose_table
+from rvm.reader.tables import Block, choose_table
 from rvm.reader.units import UNITS, read_values
 
 __all__ = ["HORIZONS", "MISSING_RULES", "UNITS", "Reading", "parse_horizon", "period_name"]
@@ -79,31 +81,39 @@ def read_file(
     horizon = parse_horizon(horizon)
     if isinstance(columns, str | int):
         columns = [str(columns)]
-    wanted = None if columns is None else [str(name) for name in columns]
-    if wanted == []:
+    wanted = [] if columns is None else [str(name) for name in columns]
+    if columns is not None and not wanted:
         raise InputError("columns is empty. Name at least one asset, or leave it out for all.")
 
-    notes = Notes()
+    def read(block: Block, notes: Notes) -> Reading:
+        assets = choose_assets(block, wanted, unit == "price" or horizon != 1, notes)
+        values, stated = read_values(assets, unit, block.separator, missing != "error", notes)
+        prices = stated == "price"
+        if not assets.dated and (prices or horizon != 1):
+            notes.warnings.append("The rows have no dates, so the first was taken as the oldest.")
+        returns = make_scenarios(values, prices, missing, horizon, notes)
+        if prices:
+            notes.alarm(*price_jumps(values[returns.columns]))
+            notes.alarm(*mixed_currencies(assets.cells[returns.columns], assets.columns))
+        if raised := list(doubts(returns)):  # `Portfolio` need not go over the same ground.
+            returns.attrs[RAISED] = raised
+        return Reading(returns, file.name, stated, *map(tuple, astuple(notes)))
+
+    notes, found = Notes(), None
     try:
         found = choose_table(read_sheets(file, check_length, notes), table, notes)
-        assets = choose_assets(found, wanted, unit == "price" or horizon != 1, notes)
-        values, unit = read_values(assets, unit, found.separator, missing != "error", notes)
-        if not assets.dated and (unit == "price" or horizon != 1):
-            notes.warnings.append("The rows have no dates, so the first was taken as the oldest.")
-        returns = make_scenarios(values, unit == "price", missing, horizon, notes)
+        return read(found, deepcopy(notes))
     except DataError as error:
+        if found and found.parts and table is None:
+            notes.warnings.append(
+                f"Only the first of {len(found.parts)} tables side by side was read, since they "
+                f"cannot be read as one. {error}"
+            )
+            with suppress(DataError):
+                return read(found.parts[0], notes)
         if UNSAVED in notes.warnings:
             raise DataError(f"{UNSAVED} As it stands: {error}") from None
         raise
-    if unit == "price":
-        used = returns.columns
-        notes.alarm(*price_jumps(values[used]))
-        notes.alarm(*mixed_currencies(assets.cells[used], assets.currencies))
-    if raised := list(doubts(returns)):  # `Portfolio` need not go over the same ground.
-        returns.attrs[RAISED] = raised
-    return Reading(
-        returns, file.name, unit, *map(tuple, (notes.facts, notes.warnings, notes.alarms))
-    )
 
 
 def read_returns(

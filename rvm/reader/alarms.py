@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rvm.guards import listed
+from rvm.reader.headers import Column
 from rvm.reader.numbers import currency
 
 RARE = 8  # A suspect move is this many times the asset's median move, in logarithms.
@@ -43,9 +44,9 @@ def price_jumps(prices: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def mixed_currencies(cells: pd.DataFrame, headed: dict[str, str]) -> Iterator[str]:
+def mixed_currencies(cells: pd.DataFrame, columns: list[Column]) -> Iterator[str]:
     """Name each asset's currencies if they differ, by the signs in its cells or by its headers."""
-    found = []
+    found, headed = [], {column.name: column.currency for column in columns}
     for name, column in cells.items():
         filled = column[column != ""]
         signs = filled.str.replace(r"[-+(\d.,)]+", "0", regex=True).drop_duplicates().map(currency)

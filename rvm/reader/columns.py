@@ -1,8 +1,12 @@
-"""Decide which cells of a table are assets, in the wide, long and yfinance layouts."""
+"""Decide which cells of a table are assets.
+
+Every layout comes down to columns that each have their own labels. A wide table shares one column
+of labels, series side by side have one each, and a long table is cut into a column per asset.
+"""
 
 import difflib
+import itertools
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,84 +16,59 @@ from rvm import limits
 from rvm.errors import DataError
 from rvm.guards import PROBABILITY, VOLUME, listed, named
 from rvm.reader.cells import SHORTEN, Sheet
-from rvm.reader.headers import PRICES, Column, quote_field, read_headers
-from rvm.reader.labels import read_labels, refuse_unknown_order, split_labels
+from rvm.reader.headers import PRICES, Column, quote_field, read_columns
+from rvm.reader.horizons import usual_days
+from rvm.reader.labels import attach_labels, read_labels, refuse_unknown_order
 from rvm.reader.notes import CHOOSE, Notes, counted
-from rvm.reader.numbers import CURRENCY, MISSING, currency, is_number
-from rvm.reader.periods import REWRITE, is_month, is_period, read_periods
-from rvm.reader.tables import ASSET_WORDS, Block, choose_table, data_rows
+from rvm.reader.numbers import CURRENCY, is_number
+from rvm.reader.periods import REWRITE, is_date, is_month, is_period, read_periods
+from rvm.reader.tables import ASSET_WORDS, Block, choose_table
 
 
 @dataclass(frozen=True)
 class Assets:
-    """The cells of the chosen assets.
+    """The chosen assets.
 
     Attributes:
         cells: Text, periods by assets.
-        units: The unit that the headers give each asset.
+        columns: What the headers say of each asset.
         dated: Whether the rows are known to run from the oldest.
         named: Whether the user or the headers vouch that each is an asset.
-        currencies: The currency that a header or a column gives each asset, if any does.
     """
 
     cells: pd.DataFrame
-    units: list[str | None]
+    columns: list[Column]
     dated: bool
     named: bool
-    currencies: dict[str, str]
 
 
 def check_length(sample: Sheet, lines: int) -> None:
     """Refuse a file by a sample of its lines, if they are too many even for a long layout."""
     table = choose_table([sample], None, Notes())
-    rows = [cells for _, cells in data_rows(table, Notes())]
-    _, columns = split_labels(read_headers(table, rows), table.dates, [], Notes())
-    assets = max((len(set(key.cells)) for key in _possible_keys(columns)), default=1)
+    columns = read_columns(table, Notes())
+    keys = _possible_keys(attach_labels(columns, [], Notes()))
+    assets = max((len(set(key.cells)) for key in keys), default=1)
     top = table.rows[0][0] - 1
-    share = len(rows) / (len(sample.rows) - top)  # of the lines below the headers that hold data
+    share = len(columns[0].cells) / (len(sample.rows) - top)  # of the lines below the headers
     if (lines - top) * share / assets > limits.SCENARIOS + 1:
         limits.check_limit(lines, limits.SCENARIOS, "rows", SHORTEN)
 
 
-def choose_assets(
-    table: Block, wanted: list[str] | None, order_matters: bool, notes: Notes
-) -> Assets:
-    """Return the wanted assets, or all of them, oldest period first."""
-    dates = table.dates is not None
-    lines, rows = zip(*data_rows(table, notes), strict=True)
-    columns, wanted = _by_number(read_headers(table, rows), wanted or [], table.dates)
-    label, columns = split_labels(columns, table.dates, wanted, notes)
-    key = _asset_column(label, columns, wanted, dates) if label else None
-    _check_shape(table, lines, columns, wanted)
-    titled = [column for column in columns if column.name]
-    chosen = [_value_column(key, titled, wanted, notes)] if key else _select(titled, wanted, notes)
-    currencies = {column.name: column.currency for column in chosen}
-    order_matters |= any(column.unit == "price" for column in chosen)
-    cells, dated = pd.DataFrame({c.name: c.cells for c in chosen}, dtype=object), False
-    cells.index += 1
-    if label:
-        cells.index, dated = read_labels(label, dates, key, order_matters, notes)
-
-    if key:
-        tickers = [name for name in wanted if name not in (chosen[0].name, key.name)]
-        names = _asset_names(key, columns, tickers)
-        cells = _widen(cells, key, names)
-        for column in filter(_are_currencies, columns):
-            pairs = set(zip(key.cells, column.cells, strict=True))
-            currencies = {names[code]: currency(text) for code, text in pairs if code in names}
-        chosen *= cells.shape[1]
-        # An unknown heading may stand over the names of months, or over dates.
-        sure = ASSET_WORDS.fullmatch(key.name) or (dated and cells.index.dtype.kind != "i")
-        layout = f"The layout is long: {chosen[0].name} was taken for each {key.name or 'name'}."
-        advice = "" if sure else f" If that is part of the date, join the two. {REWRITE}"
-        (notes.facts if sure else notes.warnings).append(layout + advice)
-    elif label and cells.index.has_duplicates:
-        twice = label.cells[int(cells.index.duplicated().argmax())]
-        raise DataError(f"More than one row is labelled {twice!r}. Correct or remove one of them.")
+def choose_assets(table: Block, wanted: list[str], order_matters: bool, notes: Notes) -> Assets:
+    """Return the wanted assets, or else all of them, oldest period first."""
+    columns, wanted = _by_number(read_columns(table, notes), wanted)
+    series = [list(part) for _, part in itertools.groupby(columns, lambda column: column.dates)]
+    columns = [column for part in series for column in attach_labels(part, wanted, notes)]
+    _check_shape(table, columns, wanted)
+    if key := None if table.parts else _asset_column(columns, wanted):
+        chosen = _best_prices(_cut_by_asset(key, columns, wanted, notes), [], notes)
     else:
+        chosen = _select([column for column in columns if column.name], wanted, notes)
+    limits.check_limit(len(chosen), limits.ASSETS, "assets", "Choose some with --columns.")
+    order_matters |= any(column.unit == "price" for column in chosen)
+    cells, dated = _matched(chosen, bool(table.parts), order_matters, notes)
+    if not key:
         _check_unused_text(columns, order_matters and not dated, len(chosen), notes)
-
-    limits.check_limit(cells.shape[1], limits.ASSETS, "assets", "Choose some with --columns.")
     if len(cells) > limits.SCENARIOS + 1:  # Prices have a row more than their returns.
         limits.check_limit(len(cells), limits.SCENARIOS, "periods", SHORTEN)
     if dated and not cells.index.is_monotonic_increasing:
@@ -97,35 +76,55 @@ def choose_assets(
         notes.facts.append(f"The rows were {order}, and now run from the oldest.")
         cells = cells.sort_index()
     vouched = bool(wanted or key) or all(column.field in PRICES for column in chosen)
-    return Assets(cells, [column.unit for column in chosen], dated, vouched, currencies)
+    return Assets(cells, chosen, dated, vouched)
 
 
-def _by_number(
-    columns: list[Column], wanted: list[str], dates: int | None
-) -> tuple[list[Column], list[str]]:
+def _matched(
+    chosen: list[Column], side_by_side: bool, order_matters: bool, notes: Notes
+) -> tuple[pd.DataFrame, bool]:
+    """Put the cells that share a label in one row, and say whether the labels are dates."""
+    series = sorted({c.labels: 0 for c in chosen if c.labels}, key=lambda s: -len(s.cells))
+    if not series:
+        rows = range(1, len(chosen[0].cells) + 1)
+        return pd.DataFrame({c.name: c.cells for c in chosen}, rows, dtype=object), False
+    index, dated = read_labels(series, order_matters, notes)
+    ends = itertools.pairwise(np.cumsum([0, *(len(labels.cells) for labels in series)]))
+    own = {labels: index[slice(*span)] for labels, span in zip(series, ends, strict=True)}
+    steps = [usual_days(labels) for labels in own.values() if side_by_side]
+    if steps and max(steps) > max(5, 1.6 * min(steps)):
+        raise DataError("The series have periods of different lengths. Choose one with --table.")
+    periods, cells = index.unique(), {}
+    limits.check_limit(len(periods) * len(chosen), limits.TABLE_CELLS, "cells", SHORTEN)
+    for column in chosen:
+        assert column.labels
+        if (rows := own[column.labels]).has_duplicates:
+            twice = column.labels.cells[rows.duplicated().argmax()]
+            raise DataError(f"{column.name} appears twice for {twice}. Correct or remove one row.")
+        cells[column.name] = pd.Series(column.cells, rows, object).reindex(periods, fill_value="")
+    return pd.DataFrame(cells), dated
+
+
+def _by_number(columns: list[Column], wanted: list[str]) -> tuple[list[Column], list[str]]:
     """Turn each wanted number that names nothing into a name which only that column has."""
     names = [column.name for column in columns]
     tickers = {cell for c in columns if ASSET_WORDS.fullmatch(c.name) for cell in c.cells}
     positions = {str(n + 1): n for n in range(len(columns))}
     picked = {w: positions[w] for w in wanted if w in positions and w not in {*names, *tickers}}
     for word, n in picked.items():
-        if n == dates:
+        if n == columns[n].dates:
             raise DataError(f"Column {word} holds the dates. Count it, but choose only assets.")
         if not names[n] or names.count(names[n]) > 1:
             columns[n] = replace(columns[n], name=f"{names[n]} (column {word})".strip())
     return columns, [columns[picked[w]].name if w in picked else w for w in wanted]
 
 
-def _check_shape(
-    table: Block, lines: Sequence[int], columns: list[Column], wanted: list[str]
-) -> None:
+def _check_shape(table: Block, columns: list[Column], wanted: list[str]) -> None:
     """Refuse numbers with no name above them, and periods that run across."""
-    last = max((n for n, column in enumerate(columns) if column.name), default=0)
-    for n, column in enumerate(columns):
+    last = max((column.position for column in columns if column.name), default=0)
+    for n in (column.position for column in columns if column.has_numbers and not column.name):
         # In a text, what lies beyond the last name may be the spill of an unquoted comma.
-        harmless = wanted and (table.separator is None or n < last)
-        if not column.name and column.has_numbers and not harmless:
-            line, cell = next(p for p in zip(lines, column.cells, strict=True) if is_number(p[1]))
+        if not wanted or (table.separator and n >= last):
+            line, cell = next((line, row[n]) for line, row in table.rows if is_number(row[n]))
             raise DataError(
                 f"Line {line} has {cell} in a column with no name. Name or delete that column, "
                 "or choose it by its number, and quote numbers that contain the separator."
@@ -168,10 +167,10 @@ def _possible_keys(columns: list[Column]) -> list[Column]:
     return list(dict.fromkeys(keys))
 
 
-def _asset_column(
-    label: Column, columns: list[Column], wanted: list[str], dates: bool
-) -> Column | None:
+def _asset_column(columns: list[Column], wanted: list[str]) -> Column | None:
     """Return the column that names the asset of each row, if the layout is long."""
+    if not columns or not (label := columns[0].labels):
+        return None
 
     def merit(key: Column) -> tuple[int, bool]:
         return len({*zip(label.cells, key.cells, strict=True)}), key.name in wanted
@@ -188,7 +187,7 @@ def _asset_column(
         one_value = len(figures) == 1 or any(column.field for column in figures)
         if ASSET_WORDS.fullmatch(key.name) and (one_value if names > 1 else key.is_text):
             return key
-        if dates and names > 1 and _woven(label, key, figures[0]):
+        if key.dates is not None and names > 1 and _woven(label, key, figures[0]):
             return key
     return None
 
@@ -202,31 +201,48 @@ def _woven(dates: Column, key: Column, prices: Column) -> bool:
     return bool(enough and 0 < 3 * within.mean() < series.diff().abs().mean())
 
 
-def _value_column(key: Column, columns: list[Column], wanted: list[str], notes: Notes) -> Column:
-    """Return the column of a long table that was asked for, or is the best price, or is alone."""
-    figures = [
-        replace(c, field=quote_field(c.name)) for c in columns if c is not key and not c.is_text
-    ]
-    # What never changes for an asset is another code for it.
-    moving = [
-        c for c in figures if len({*zip(key.cells, c.cells, strict=True)}) > len({*key.cells})
-    ]
-    prices = sorted((column for column in figures if column.field in PRICES), key=_rank)
+def _cut_by_asset(
+    key: Column, columns: list[Column], wanted: list[str], notes: Notes
+) -> list[Column]:
+    """Cut the values of a long table into a column for each wanted asset."""
+    labels, values = key.labels, _value_columns(key, columns, wanted)
+    assert labels
+    if not all(key.cells):
+        period = labels.cells[key.cells.index("")]
+        raise DataError(f"A row has no {key.name} for {period}. Correct or remove that row.")
+    layout = f"The layout is long: {values[0].name} was taken for each {key.name or 'name'}."
+    if ASSET_WORDS.fullmatch(key.name) or is_date(labels.cells[0]) or labels.fits("[0-9]{5,}"):
+        notes.facts.append(layout)
+    else:  # An unknown heading may stand over the names of months, or over dates.
+        notes.warnings.append(f"{layout} If that is part of the date, join the two. {REWRITE}")
+    tickers = [name for name in wanted if name not in (values[0].name, key.name)]
+    rows = pd.Series(key.cells).groupby(np.array(key.cells)).indices
+    currencies, cut = list(filter(_are_currencies, columns)), []
+    for code, name in _asset_names(key, columns, tickers).items():
+        own = replace(labels, cells=[labels.cells[row] for row in rows[code]])
+        for value in values:
+            heading = [value.name, *value.heading, *(c.cells[rows[code][-1]] for c in currencies)]
+            cells = [value.cells[row] for row in rows[code]]
+            cut.append(replace(value, name=name, heading=heading, cells=cells, labels=own))
+    return cut
+
+
+def _value_columns(key: Column, columns: list[Column], wanted: list[str]) -> list[Column]:
+    """Return the column of a long table that was asked for, or its prices, or the only one."""
+    others = [c for c in columns if c.name and c is not key and not c.is_text]
+    figures = [replace(column, field=quote_field(column.name)) for column in others]
     asked = [column for column in figures if column.name in wanted]
-    values = asked or prices[:1] or moving or figures
-    if len(values) != 1:
+    if not asked and (prices := [column for column in figures if column.field in PRICES]):
+        return sorted(prices, key=_rank)
+    # What never changes for an asset is another code for it.
+    assets = len(set(key.cells))
+    moving = [c for c in figures if len(set(zip(key.cells, c.cells, strict=True))) > assets]
+    if len(values := asked or moving or figures) != 1:
         raise DataError(
             f"The table has a row for each date and {key.name}, and needs one column of values. "
             f"Name one of {listed(c.name for c in values)} in --columns, or give its number."
         )
-    value = values[0]
-    for spare in [] if asked else prices[1:]:  # A ticker may have only a lesser price.
-        rows = list(zip(key.cells, value.cells, spare.cells, strict=True))
-        served = {name for name, cell, _ in rows if cell.lower() not in MISSING}
-        if lesser := dict.fromkeys(n for n, _, cell in rows if n not in served and is_number(cell)):
-            notes.warnings.append(f"{listed(lesser)}: no {value.name}, so {spare.name} was taken.")
-            value = replace(value, cells=[b if name in lesser else a for name, a, b in rows])
-    return value
+    return values
 
 
 def _asset_names(key: Column, columns: list[Column], wanted: list[str]) -> dict[str, str]:
@@ -246,22 +262,6 @@ def _asset_names(key: Column, columns: list[Column], wanted: list[str]) -> dict[
     spellings = list(known)
     chosen = [spellings[_find(name, spellings)] for name in wanted]
     return {known[name]: name for name in chosen} or default
-
-
-def _widen(cells: pd.DataFrame, key: Column, names: dict[str, str]) -> pd.DataFrame:
-    """Turn one row per date and asset into one column per asset."""
-    rows = pd.DataFrame({"period": cells.index, "asset": key.cells, "cell": cells.to_numpy()[:, 0]})
-    faulty = rows.duplicated(["period", "asset"]) | (rows["asset"] == "")
-    if faulty.any():
-        period, asset, _ = rows[faulty].astype(str).iloc[0]
-        problem = f"{asset} appears twice" if asset else f"A row has no {key.name}"
-        raise DataError(f"{problem} for {period}. Correct or remove that row.")
-    rows = rows[rows["asset"].isin(list(names))]
-    periods = cells.index[rows.index].unique()
-    limits.check_limit(len(periods) * len(names), limits.TABLE_CELLS, "cells", SHORTEN)
-    wide = rows.pivot(index="period", columns="asset", values="cell")
-    wide = wide.reindex(index=periods, columns=list(names)).fillna("")
-    return wide.set_axis(list(names.values()), axis="columns")
 
 
 def _rank(price: Column) -> tuple[bool, int]:

@@ -1,5 +1,6 @@
 """Read a table's header rows: names, and perhaps quote fields, units and groups."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from rvm.guards import LOG_RETURN, TIME_WORDS, named
+from rvm.reader.notes import Notes
 from rvm.reader.numbers import CURRENCY, MISSING, currency, is_number, parse_number
-from rvm.reader.tables import ASSET_WORDS, Block
+from rvm.reader.tables import ASSET_WORDS, Block, data_rows
 
 # The best price to take comes first.
 PRICES = ["adjclose", "adjustedclose", "adjusted", "close", "closing", "closelast", "last", "price"]
@@ -23,12 +25,25 @@ _FIELD = r"(adj(?:usted)?[ ._]?close|adjusted|close|open|high|low|volume)"
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A column with what its headers say: its name, a field such as Close, and any other text."""
+    """A column of cells, with what its headers say.
+
+    Attributes:
+        name: The asset, or else what the column holds.
+        field: The quote field, such as ``close``, if it is one.
+        heading: Any other text below the name.
+        cells: The text in its rows of data.
+        position: Where it stands in the table, from 0.
+        dates: The position of the dates that go with it, if there are any.
+        labels: The label of each cell, once the labels are known.
+    """
 
     name: str
     field: str
     heading: list[str]
     cells: Sequence[str]
+    position: int
+    dates: int | None
+    labels: "Column | None" = None
 
     @cached_property
     def unit(self) -> str | None:
@@ -76,12 +91,17 @@ def quote_field(name: str) -> str:
     return letters if letters in FIELDS else ""
 
 
-def read_headers(table: Block, rows: Sequence[list[str]]) -> list[Column]:
-    """Return every column of the rows, with what the headers say of it."""
-    cells = list(zip(*rows, strict=True))
-    labels = [n for n, column in enumerate(cells) if column == cells[table.dates or 0]]
-    if table.dates is None:
-        labels = [0] if len(cells) > 1 else []
+def read_columns(table: Block, notes: Notes) -> list[Column]:
+    """Return every column of a table, with what the headers say of it."""
+    cells: list[Sequence[str]] = []
+    dates: list[int | None] = []
+    for part in table.parts or [table]:
+        own = None if part.dates is None else len(cells) + part.dates
+        cells += zip(*(row for _, row in data_rows(part, notes)), strict=True)
+        dates += [own] * len(part.headers[0])
+    labels = [
+        n for n, own in enumerate(dates) if (n == 0 if own is None else cells[n] == cells[own])
+    ]
     values = [n for n in range(len(cells)) if n not in labels] or labels
     headers = [_over_values(header, labels) for header in table.headers]
     headers = [header for header in headers if any(header[n] for n in values)]
@@ -95,9 +115,10 @@ def read_headers(table: Block, rows: Sequence[list[str]]) -> list[Column]:
             names[n] = table.headers[-1][n] or names[n]
         elif not any(column) and not any(header[n] for header in headers):
             names[n] = ""  # an empty column between blocks
+    names = [" ".join(name.split()) for name in names]
     return [
-        Column(" ".join(names[n].split()), quote_field(fields[n]), [h[n] for h in below], column)
-        for n, column in enumerate(cells)
+        Column(names[n], quote_field(fields[n]), [h[n] for h in below], cells[n], n, dates[n])
+        for n in range(len(cells))
     ]
 
 
@@ -160,10 +181,7 @@ def _names_and_fields(
 
 
 def _fill_right(header: list[str]) -> list[str]:
-    filled = header[:1]
-    for cell in header[1:]:
-        filled.append(cell or filled[-1])
-    return filled
+    return list(itertools.accumulate(header, lambda left, cell: cell or left))
 
 
 def _unflatten(names: list[str]) -> tuple[list[str], list[str]]:

@@ -19,10 +19,8 @@ YEAR_LAST = r"([0-3]?[0-9])?(0?[1-9]|1[0-2])[.,]?(19|20)[0-9]{2}"  # 31122020 or
 SIX_DIGITS = r"[0-9]{2}(0[1-9]|1[0-2])[0-9]{2}"  # 311220 or 201231
 
 
-def split_labels(
-    columns: list[Column], dates: int | None, wanted: list[str], notes: Notes
-) -> tuple[Column | None, list[Column]]:
-    """Split off the column that labels the rows, and discard any others of its kind."""
+def attach_labels(columns: list[Column], wanted: list[str], notes: Notes) -> list[Column]:
+    """Give each column the one that labels its rows, and discard any others of that kind."""
 
     def is_label(position: int, column: Column) -> bool:
         whole = all(cell.isdigit() or is_period(cell) for cell in column.cells)
@@ -32,7 +30,7 @@ def split_labels(
             return False
         first = position == 0 or column.name.startswith("Unnamed: ")  # pandas' old indexes
         if first and column.is_text:
-            return dates is None
+            return column.dates is None
         if first and whole and LABEL_WORDS.fullmatch(column.name):
             return True
         if first and _counts_rows(column):
@@ -42,14 +40,14 @@ def split_labels(
             notes.warnings.append(f"{column.name} looks like dates, so it is not an asset.")
         return timed
 
-    undated = dates is None and not TIME_WORDS.fullmatch(columns[0].name)
-    label = None if dates is None else columns[dates]
+    label = next((column for column in columns if column.position == column.dates), None)
+    undated = not label and not TIME_WORDS.fullmatch(columns[0].name)
     columns = [column for column in columns if column.name or any(column.cells)]
     if label:
         label, columns = _join_parts(label, columns, wanted, notes)
     labels = [column for n, column in enumerate(columns) if column is label or is_label(n, column)]
     label = label or max(labels, key=_is_timed, default=None)
-    return label, [column for column in columns if column not in labels]
+    return [replace(column, labels=label) for column in columns if column not in labels]
 
 
 def _counts_rows(column: Column) -> bool:
@@ -122,22 +120,17 @@ def _are_quarters(years: Column, part: Column) -> bool:
     return part.fits("q?[1-4]") and (wraps or part.is_text or part.name.lower() == "quarter")
 
 
-def read_labels(
-    label: Column, dates: bool, assets: Column | None, order_matters: bool, notes: Notes
-) -> tuple[pd.Index, bool]:
-    """Return the labels as an index, and whether sorting it puts the rows in order of time.
+def read_labels(series: list[Column], order_matters: bool, notes: Notes) -> tuple[pd.Index, bool]:
+    """Read the labels of some series alike, and return them end to end as one index.
 
-    Args:
-        label: The labels.
-        dates: Whether they are spelt like dates.
-        assets: The asset of each row, if the layout is long.
-        order_matters: Whether a wrong order would change the returns.
-        notes: Takes what the user should know.
+    With it goes whether sorting it puts the rows in order of time.
     """
+    label = replace(series[0], cells=[cell for labels in series for cell in labels.cells])
     index: pd.Index = pd.Index(label.cells)
-    timed = dates or _is_timed(label)
-    if dates:
-        index = read_periods(label.cells, order_matters, notes, assets.cells if assets else None)
+    timed = label.position == label.dates or _is_timed(label)
+    if label.position == label.dates:
+        owners = np.repeat(range(len(series)), [len(labels.cells) for labels in series])
+        index = read_periods(label.cells, order_matters, notes, owners)
     elif label.fits(UNIX_TIME):
         index = pd.to_datetime([int(cell[:10]) for cell in label.cells], unit="s")
         notes.facts.append(f"Dates such as {label.cells[0]} were read as Unix times.")

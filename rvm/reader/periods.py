@@ -61,23 +61,24 @@ def _words(cell: str) -> str:
 
 
 def read_periods(
-    labels: Sequence[str], order_matters: bool, notes: Notes, assets: Sequence[str] | None = None
+    labels: Sequence[str], order_matters: bool, notes: Notes, owners: np.ndarray | None = None
 ) -> pd.Index:
     """Return years as integers, months and quarters as periods, and days as timestamps.
 
     Where both day-first and month-first fit, the two must put the rows in the same order.
     If they do not and the order does not matter, the labels stay text.
-    `assets` names the asset of each row of a long table.
+    `owners` numbers the series that each label belongs to, if there are several.
     """
     codes, distinct = pd.factorize(pd.Index(labels))
     words = pd.Series([_words(label) for label in distinct])
+    series = pd.Series(codes).groupby(np.zeros(len(codes)) if owners is None else owners)
     if words.str.fullmatch("[0-9]{4}").all():
         return pd.Index(words.astype(int))[codes]
     if words.str.fullmatch("[12][0-9]{3} q [1-4]|q [1-4] [12][0-9]{3}").all():
         quarters = words.str.replace(r"(q \d) (\d+)", r"\2 \1", regex=True).str.replace(" ", "")
         return pd.PeriodIndex(quarters, freq="Q")[codes]
     clocks, offsets = np.array([_clock(label) for label in distinct], "timedelta64[s]").T
-    readings = _date_readings(distinct, words, clocks)
+    readings = _date_readings(distinct, words, clocks, [rows.to_numpy() for _, rows in series])
     (layout, dates), *others = sorted(readings.items(), key=lambda item: _unevenness(item[1]))
     for _, other in others:
         moved = dates.argsort().argsort() != other.argsort().argsort()
@@ -102,7 +103,7 @@ def read_periods(
     dates, days = dates[codes], dates.normalize()[codes]
     if not clocks.any():
         return dates
-    if pd.DataFrame({"day": days, "asset": assets}).duplicated().any():  # several rows a day
+    if pd.DataFrame({"day": days, "owner": owners}).duplicated().any():  # several rows a day
         if len(set(offsets)) > 1:
             notes.facts.append("The times have different offsets, and were converted to UTC.")
             return dates - offsets[codes]
@@ -113,9 +114,9 @@ def read_periods(
 
 
 def _date_readings(
-    labels: pd.Index, words: pd.Series, clocks: np.ndarray
+    labels: pd.Index, words: pd.Series, clocks: np.ndarray, series: list[np.ndarray]
 ) -> dict[str, pd.DatetimeIndex]:
-    """Return the dates under each layout that fits every label."""
+    """Return the dates under each layout that fits every label. `series` holds their positions."""
     readings, fewest = {}, np.ones(len(labels), dtype=bool)
     for layout in _DAYS + _MONTHS:
         if "Ymd" in readings:
@@ -128,9 +129,7 @@ def _date_readings(
         if "y" in layout:  # Only an unbroken order can vouch for the century.
             future = dates.year > pd.Timestamp.now().year + 1
             past = dates.where(~future, dates - pd.DateOffset(years=100))
-            ordered = [
-                d for d in (past, dates) if d.is_monotonic_increasing or d.is_monotonic_decreasing
-            ]
+            ordered = [d for d in (past, dates) if all(_in_order(d[rows]) for rows in series)]
             if not ordered:
                 continue
             dates = ordered[0]
@@ -143,6 +142,10 @@ def _date_readings(
     if not readings:
         raise DataError(f"Dates such as {labels[0]} are out of order and lack a century. {REWRITE}")
     return readings
+
+
+def _in_order(dates: pd.Index) -> bool:
+    return dates.is_monotonic_increasing or dates.is_monotonic_decreasing
 
 
 def _clock(label: str) -> tuple[int, int]:

@@ -81,7 +81,7 @@ def _by_runs(
             causes = _causes(values.drop(inner.index))
             notes.warnings.append(f"Dropped {counted(outer, 'row')} at the ends, for {causes}.")
         values = inner
-    runs, spare = divmod(len(values) - prices, horizon)  # The first price ends no period.
+    spare = (len(values) - prices) % horizon  # The first price ends no period.
     if horizon > 1:
         notes.facts.append(
             f"Each scenario compounds {horizon:,} periods and is labelled by its last."
@@ -90,30 +90,26 @@ def _by_runs(
         notes.warnings.append(
             f"Dropped the last {counted(spare, 'period')}: too few for a run of {horizon:,}."
         )
-    if prices:
-        ends = (
-            _ends_before_holidays(values, horizon, notes) if drop_rows else values.iloc[::horizon]
-        )
-        return changes(ends)
-    if horizon == 1 or not runs:
-        return values.iloc[: runs * horizon]
-    growth = 1 + values.to_numpy()[: runs * horizon].reshape(runs, horizon, -1)
-    ends = values.iloc[horizon - 1 :: horizon]
-    return pd.DataFrame(growth.prod(axis=1) - 1, ends.index, ends.columns)
-
-
-def _ends_before_holidays(prices: pd.DataFrame, horizon: int, notes: Notes) -> pd.DataFrame:
-    """End a run that meets a holiday of any asset on the last day when all had a price."""
-    gaps = prices.isna().any(axis="columns")
-    holiday = (gaps & (_days_across(gaps) <= HOLIDAY)).to_numpy()
+    if not prices:
+        runs = values.index[horizon - 1 :: horizon].repeat(horizon)
+        return values if horizon == 1 else _compounded(values.iloc[: len(runs)], runs)
+    # A run that would end on a holiday of any asset ends on the last day when all had a price.
+    gaps = values.isna().any(axis="columns")
+    holiday = (gaps & (_days_across(gaps) <= HOLIDAY)).to_numpy() & drop_rows
     if (met := holiday[::horizon]).any():
         notes.warnings.append(
             f"Passed over {counted(met.sum(), 'date')} as holidays, for "
-            f"{_causes(prices.iloc[::horizon][met])}. The returns run between the nearest dates on "
+            f"{_causes(values.iloc[::horizon][met])}. The returns run between the nearest dates on "
             "which every asset has a price."
         )
-    last_open = np.maximum.accumulate(np.where(holiday, 0, np.arange(len(prices))))
-    return prices.iloc[np.unique(last_open[::horizon])]
+    last_open = np.maximum.accumulate(np.where(holiday, 0, np.arange(len(values))))
+    return changes(values.iloc[np.unique(last_open[::horizon])])
+
+
+def _compounded(returns: pd.DataFrame, runs: pd.Index) -> pd.DataFrame:
+    """Compound the returns within each run. One that lacks a return is a gap."""
+    growth = (1 + returns).groupby(runs, sort=False)
+    return growth.prod().where(growth.count().eq(growth.size(), axis="index")) - 1
 
 
 def _by_calendar(values: pd.DataFrame, prices: bool, horizon: str, notes: Notes) -> pd.DataFrame:
@@ -128,8 +124,7 @@ def _by_calendar(values: pd.DataFrame, prices: bool, horizon: str, notes: Notes)
         table = values[recent].groupby(periods[recent]).last()
         parts = periods[early & (last_day == dates).to_numpy()].unique()
     else:
-        table = (1 + values).groupby(periods).prod() - 1
-        table = table.mask(values.isna().groupby(periods).any())
+        table = _compounded(values, periods)
         parts = periods[late | early].unique()
     # A part at either end is left out. Anywhere else it is a gap, as a period with no row is.
     calendar = pd.period_range(periods[0], periods[-1], name=values.index.name)

@@ -5,15 +5,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import pandas as pd
-
 from rvm.errors import DataError
 from rvm.guards import TIME_WORDS, listed
 from rvm.reader.cells import Row, Sheet
-from rvm.reader.horizons import usual_days
 from rvm.reader.notes import Notes, counted
 from rvm.reader.numbers import MISSING, is_number
-from rvm.reader.periods import REWRITE, is_date, is_period, read_periods
+from rvm.reader.periods import REWRITE, is_date, is_period
 
 LABEL_WORDS = re.compile(r"|scenarios?|state|id|no\.?|#|row|obs|unnamed: [\d.]+", re.IGNORECASE)
 ASSET_WORDS = re.compile(
@@ -37,7 +34,7 @@ class Block:
         rows: Every row down to the next table, footers included, all as wide as the headers.
         dates: The position of the column of dates, if there is one.
         separator: As in `Sheet`.
-        whole: The table that it makes with the series beside it, if they can be matched by date.
+        parts: The series that stand side by side in it, if their dates differ.
     """
 
     title: str
@@ -45,7 +42,7 @@ class Block:
     rows: list[Row]
     dates: int | None
     separator: str | None
-    whole: "Block | None" = None
+    parts: tuple["Block", ...] = ()
 
     def __str__(self) -> str:
         return f"{self.title or 'untitled'} (from line {self.rows[0][0]})"
@@ -62,24 +59,21 @@ def choose_table(sheets: list[Sheet], number: int | None, notes: Notes) -> Block
             "Found no table. It needs a row of asset names and then a row of numbers for each "
             "period, separated by commas, semicolons, tabs or spaces."
         )
-    first = tables[0].whole or tables[0]
-    others = [table for table in tables if (table.whole or table) is not first]
-    tables += {id(table.whole): table.whole for table in tables if table.whole}.values()
-    menu = listed((f"{n} = {table}" for n, table in enumerate(tables, start=1)), most=12)
+    menu = [part for table in tables for part in table.parts or [table]]
+    menu += [table for table in tables if table.parts]
+    choices = listed((f"{n} = {table}" for n, table in enumerate(menu, start=1)), most=12)
     if number is None:
-        if tables[0].whole:
-            notes.facts.append("The series side by side were matched by date.")
-        if others:
+        if len(tables) > 1:
             notes.warnings.append(
-                f"The file has {len(tables)} tables, and the first was read. "
-                f"Choose with --table: {menu}."
+                f"The file has {len(menu)} tables, and the first was read. "
+                f"Choose with --table: {choices}."
             )
-        return first
-    if number > len(tables):
-        raise DataError(f"There is no table {number}. The file has these: {menu}.")
-    if len(tables) > 1:
-        notes.facts.append(f"This is table {number} of {len(tables)}: {tables[number - 1]}.")
-    return tables[number - 1]
+        return tables[0]
+    if number > len(menu):
+        raise DataError(f"There is no table {number}. The file has these: {choices}.")
+    if len(menu) > 1:
+        notes.facts.append(f"This is table {number} of {len(menu)}: {menu[number - 1]}.")
+    return menu[number - 1]
 
 
 def data_rows(table: Block, notes: Notes) -> list[Row]:
@@ -186,7 +180,7 @@ def _tables(sheet: Sheet) -> Iterator[Block]:
                 continue
         joined.append((text, rows))
     for text, rows in joined:
-        yield from _side_by_side(_table(sheet, text, rows))
+        yield _side_by_side(_table(sheet, text, rows))
 
 
 def _names(text: list[Row], cells: list[str]) -> bool:
@@ -255,10 +249,10 @@ def _count_years(periods: list[str], column: int) -> bool:
     return (by_ones or evenly) and (leading or len(steps) > 3)
 
 
-def _side_by_side(table: Block) -> list[Block]:
-    """Split a table where a second column of dates, after some numbers, has other dates."""
+def _side_by_side(table: Block) -> Block:
+    """Start a part wherever a second column of dates, after some numbers, has other dates."""
     if table.dates is None:
-        return [table]
+        return table
     dates, cells = [table.dates], table.rows[0][1]
     for cut in range(table.dates + 2, len(cells) - 1):
         if (
@@ -269,50 +263,14 @@ def _side_by_side(table: Block) -> list[Block]:
         ):
             dates.append(cut)
     if len(dates) == 1:
-        return [table]
-    spans = [slice(*ends) for ends in itertools.pairwise([0, *dates[1:], len(cells)])]
-    parts = [_part(table, s, date - s.start) for s, date in zip(spans, dates, strict=True)]
-    whole = _matched(table, spans, dates)
-    return [replace(part, whole=whole) for part in parts]
-
-
-def _part(table: Block, columns: slice, dates: int) -> Block:
-    headers = [header[columns] for header in table.headers]
-    rows = [(line, cells[columns]) for line, cells in table.rows if any(cells[columns])]
-    title = listed(dict.fromkeys(filter(None, [table.title, *itertools.chain(*headers)])), 4)
-    return Block(title, headers, rows, dates, table.separator)
-
-
-def _matched(table: Block, spans: list[slice], dates: list[int]) -> Block | None:
-    """Give series side by side one row for each date, if they share their period and a date."""
-    found = pd.DataFrame(
-        (series, line, row[span], row[column])
-        for series, (span, column) in enumerate(zip(spans, dates, strict=True))
-        for line, row in table.rows
-        if is_period(row[column])
-    ).set_axis(["series", "line", "cells", "label"], axis="columns")
-    try:
-        found.index = read_periods(list(found["label"]), True, Notes(), list(found["series"]))
-    except DataError:
-        return None
-    series = [rows.index for _, rows in found.groupby("series")]
-    steps = [usual_days(index) for index in series]
-    alike = max(steps) <= max(5, 1.6 * min(steps)) and found.index.has_duplicates
-    if not alike or any(index.has_duplicates for index in series):
-        return None
-    rows: dict[str, Row] = {}
-    for date, (number, line, cells, _) in zip(found.index.astype(str), found.values, strict=True):
-        _, row = rows.setdefault(date, (line, [""] * spans[-1].stop))
-        row[spans[number]] = cells
-        for column in dates:
-            row[column] = date
-    rest = [  # What has no date stays in a row of its own, to be reported.
-        (line, [row[column] if n in dates else cell for n, cell in enumerate(row)])
-        for span, column in zip(spans, dates, strict=True)
-        for line, row in table.rows
-        if any(row[span]) and not is_period(row[column])
-    ]
-    return replace(table, title="the series side by side", rows=sorted([*rows.values(), *rest]))
+        return table
+    parts = []
+    for start, stop in itertools.pairwise([0, *dates[1:], None]):
+        headers = [header[start:stop] for header in table.headers]
+        rows = [(line, row[start:stop]) for line, row in table.rows if any(row[start:stop])]
+        title = listed(dict.fromkeys(filter(None, [table.title, *itertools.chain(*headers)])), 4)
+        parts.append(Block(title, headers, rows, 0 if start else table.dates, table.separator))
+    return replace(table, title="the series side by side", parts=tuple(parts))
 
 
 def _is_proper(table: Block) -> bool:

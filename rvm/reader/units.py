@@ -26,9 +26,8 @@ def read_values(
     Gaps are NaN, and so are a vendor's codes if `lenient`.
     """
     cells = without_codes(assets.cells, notes) if lenient else assets.cells
-    if "log" in assets.units:
-        name = cells.columns[assets.units.index("log")]
-        raise DataError(f"{name} holds log returns. Convert each to exp(r) − 1, and rename it.")
+    if logs := [column.name for column in assets.columns if column.unit == "log"]:
+        raise DataError(f"{logs[0]} holds log returns. Convert each to exp(r) − 1, and rename it.")
     readings = number_readings(cells, separator)
     signed = cells.map(has_percent)
     # Zero is zero in any unit, and spreadsheets often write it without a sign.
@@ -79,7 +78,7 @@ def _settle_unit(
 ) -> str:
     """Check the user's unit against the file's own marks, or take it from them."""
     cells = assets.cells
-    marked = dict(zip(cells.columns, assets.units, strict=True))
+    marked = {column.name: column.unit for column in assets.columns}
     marked |= dict.fromkeys(cells.columns[signed.any()], "percent")
     percent, price = ([n for n in marked if marked[n] == u] for u in ("percent", "price"))
     if unit == "price" and len(percent) < len(marked):
@@ -100,7 +99,7 @@ def _settle_unit(
                 f"The file marks {listed(names, 3)} as {UNITS[stated]}, but the unit given is "
                 f"{unit}. Use --unit {stated}, or choose other columns with --columns."
             )
-    bare = bare & np.array([stated is None for stated in assets.units])
+    bare = bare & np.array([column.unit is None for column in assets.columns])
     if unit is None and len(price) == len(marked):
         return "price"
     if unit is None and percent and not bare.any(axis=None):

@@ -223,7 +223,7 @@ def test_each_ticker_of_a_long_table_gets_its_best_price(read):
     text = "Date,Ticker,Adj Close,Close\n2020-01-02,A,8,9\n2020-01-03,A,10,9\n"
     reading = read(text + "2020-01-02,B,,4\n2020-01-03,B,,6\n")
     assert reading.returns.to_dict("list") == {"A": [0.25], "B": [0.5]}
-    assert "B: no Adj Close, so Close was taken" in reading.warnings[0]
+    assert "B: no adjusted close, so the next best price" in reading.warnings[0]
 
 
 def test_months_under_an_unknown_heading_are_not_assets_in_silence(read):

@@ -54,7 +54,7 @@ def test_two_readings_in_different_orders(read):
     ("dates", "cause"),
     [
         (["2001-01-31", "2001-02-30", "2001-03-31"], "2001-02-30 does not exist"),
-        (["2001-01-31", "2001-02-28", "2001-02-28"], "More than one row .*2001-02-28"),
+        (["2001-01-31", "2001-02-28", "2001-02-28"], "A appears twice for 2001-02-28"),
         (["2001", "2OO2", "2003"], "Line 3 .*'2OO2' is not a date"),
         (["janvier", "février"], "Cannot put dates such as 'janvier' in order"),
     ],

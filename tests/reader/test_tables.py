@@ -69,8 +69,11 @@ def test_several_tables(read):
 def test_series_side_by_side_are_matched_by_date_or_chosen_by_number(read):
     text = "Date,A,Date,B\n2020-01-02,1,2020-01-02,2\n2020-01-03,2,2020-01-0{},3\n"
     assert read(text.format(3), "price").returns.values.tolist() == [[1.0, 0.5]]
+    first = read(text.format(6), "price")
+    assert first.returns.to_dict("list") == {"A": [1.0]}
+    assert "Only the first" in first.warnings[0] and "--missing" in first.warnings[0]
     with pytest.raises(DataError, match="B has no return for 2020-01-03"):
-        read(text.format(6), "price")
+        read(text.format(6), "price", columns=["A", "B"])
     assert read(text.format(6), "price", table=2).returns["B"].tolist() == [0.5]
 
 

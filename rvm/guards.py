@@ -92,7 +92,7 @@ def volumes(returns: pd.DataFrame, prices: pd.DataFrame | None = None) -> list[H
     known, give it away: they are whole numbers, and large or beside a full set of quotes.
     """
     size = returns.loc[:, (returns.min() < 0) | (prices is not None)].abs().median()
-    jumpy = size > max(0.1, 4 * size.quantile(0.5, interpolation="lower"))
+    jumpy = size > max(0.1, 4 * size[size > 0].quantile(0.5, interpolation="lower"))
     moves = returns[size.index[jumpy]].clip(-0.99, 1e9).apply(np.log1p)
     # A price wanders ever further from where it began, and a volume does not.
     found = moves.cumsum().var() < max(1.2, len(moves) / 30) * moves.var()

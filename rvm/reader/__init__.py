@@ -89,8 +89,6 @@ def read_file(
         assets = choose_assets(block, wanted, unit == "price" or horizon != 1, notes)
         values, stated = read_values(assets, unit, block.separator, missing != "error", notes)
         prices = stated == "price"
-        if not assets.dated and (prices or horizon != 1):
-            notes.warnings.append("The rows have no dates, so the first was taken as the oldest.")
         returns = make_scenarios(values, prices, missing, horizon, notes)
         if prices:
             notes.alarm(*price_jumps(values[returns.columns]))

@@ -30,6 +30,9 @@ def price_jumps(prices: pd.DataFrame) -> Iterator[str]:
         # A crash seldom divides a price by a whole number, and hardly ever by more than 5.
         factor = np.exp(size.clip(max=10))
         whole = (np.abs(np.log(factor / factor.round())) < noise) | (factor > 5)
+        # It may by 3 for 2, but then the periods around it are not as calm as ever.
+        calm = pd.Series(size).mask(rare).rolling(9, 1, center=True).mean().to_numpy() < 2 * usual
+        whole |= calm & (np.abs(size - np.log(1.5)) < noise)
         for row in np.flatnonzero(undone | (rare & whole & ~np.roll(undone, 1))):
             pair = known.iloc[row : row + 2]
             before, after, date = *pair, pair.index.astype(str)[1]
@@ -46,15 +49,15 @@ def price_jumps(prices: pd.DataFrame) -> Iterator[str]:
 
 def mixed_currencies(cells: pd.DataFrame, columns: list[Column]) -> Iterator[str]:
     """Name each asset's currencies if they differ, by the signs in its cells or by its headers."""
-    found, headed = [], {column.name: column.currency for column in columns}
-    for name, column in cells.items():
-        filled = column[column != ""]
+    found = []
+    for column in (column for column in columns if column.name in cells):
+        filled = cells[column.name][cells[column.name] != ""]
         signs = filled.str.replace(r"[-+(\d.,)]+", "0", regex=True).drop_duplicates().map(currency)
         signs = signs[signs != ""].drop_duplicates()
-        if len(signs) < 2 and headed.get(str(name)):  # A header can tell one dollar from another.
-            signs = pd.Series(headed[str(name)], filled.index[:1])
-        found += [(name, *pair) for pair in zip(signs, signs.index.astype(str), strict=True)]
-    if len({code for _, code, _ in found}) > 1:
+        if len(signs) < 2 and column.currency:  # A header can tell one dollar from another.
+            signs = pd.Series(column.currency, filled.index[:1])
+        found += [(column.name, *pair) for pair in zip(signs, signs.index.astype(str), strict=True)]
+    if len({part for _, code, _ in found for part in code.split(" and ")}) > 1:
         firsts = pd.DataFrame(found).drop_duplicates(1).to_numpy()
         examples = listed(f"{name} in {code} from {date}" for name, code, date in firsts)
         yield (

@@ -1,13 +1,14 @@
 """Open a text file or a workbook, packed or not, as rows of text cells."""
 
 import bz2
-import codecs
 import contextlib
 import csv
 import gzip
 import io
 import itertools
+import json
 import lzma
+import math
 import re
 import unicodedata
 import warnings
@@ -27,12 +28,6 @@ from rvm.reader.periods import is_date
 
 Row = tuple[int, list[str]]  # the line number and the cells
 SHORTEN = "Keep only the periods and assets that you need."
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 ZIP = b"PK\x03\x04"
 UNSAVED = (
@@ -102,7 +97,7 @@ def _read(file: IO[bytes], what: str) -> bytes:
 
 
 def _unpack(content: bytes) -> bytes:
-    """Return the one file in an archive. Anything else, a workbook included, stays as it is."""
+    """Return the one table in an archive. Anything else, a workbook included, stays as it is."""
     for mark, packer in PACKERS.items():
         if content.startswith(mark):
             return _read(packer.open(io.BytesIO(content)), "unpacked bytes")
@@ -113,6 +108,7 @@ def _unpack(content: bytes) -> bytes:
     names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)\.[^./]", name)]
     if "[Content_Types].xml" in names:
         return content
+    names = [name for name in names if name.lower().endswith((".csv", ".tsv", ".xlsx"))] or names
     if len(names) != 1:
         raise DataError(
             f"The archive holds {len(names)} files ({listed(names, 3)}). Unpack the one that you "
@@ -121,19 +117,9 @@ def _unpack(content: bytes) -> bytes:
     return _read(archive.open(names[0]), "unpacked bytes")
 
 
-def _encoding(content: bytes) -> str:
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    for start, unmarked in enumerate(["utf-16-be", "utf-16-le"]):
-        if content[start:40:2].count(0) > 15:
-            return unmarked
-    return "utf-8-sig"
-
-
 def _sample(content: bytes) -> str:
     """Return the first lines of each fiftieth of a text."""
-    text = io.TextIOWrapper(io.BytesIO(content), _encoding(content), errors="replace")
+    text = io.TextIOWrapper(io.BytesIO(content), json.detect_encoding(content), errors="replace")
     lines: list[str] = []
     while stretch := list(itertools.islice(text, 100)):
         lines += stretch
@@ -144,7 +130,7 @@ def _sample(content: bytes) -> str:
 
 def _decode(content: bytes, notes: Notes) -> str:
     try:
-        return content.decode(_encoding(content))
+        return content.decode(json.detect_encoding(content))  # by its mark, or by its zero bytes
     except UnicodeDecodeError:
         notes.warnings.append(
             "The file is not Unicode, so it was read as Western European (cp1252). "
@@ -176,19 +162,21 @@ def _delimited(text: str) -> Sheet:
 
 
 def _separator(text: str) -> str:
-    """Return the separator under which the largest share of cells are numbers or dates."""
+    """Return the separator under which most cells, in count and in share, are numbers or dates."""
     if declared := re.match(r'"?sep=([,;|\t])', text):
         return declared[1]
     sample = text[:100_000]
 
-    def share(separator: str) -> float:
+    def figures(separator: str) -> tuple[int, float]:
         rows = csv.reader(sample.splitlines()[:200], delimiter=separator, skipinitialspace=True)
         cells = [cell.strip() for row in rows for cell in row]
-        return sum(is_number(cell) or is_date(cell) for cell in cells) / max(len(cells), 1)
+        count = sum(is_number(cell) or is_date(cell) for cell in cells)
+        return count, count / max(len(cells), 1)
 
-    best = max([mark for mark in "\t;|," if sample.count(mark) > 1] or [","], key=share)
+    marks = [mark for mark in "\t;|," if sample.count(mark) > 1] or [","]
+    best = max(marks, key=lambda mark: math.prod(figures(mark)))
     # Names, dates and numbers have spaces of their own, so spaces must win by far.
-    return " " if best == "," and share(" ") > 1.5 * share(best) else best
+    return " " if best == "," and figures(" ")[1] > 1.5 * figures(best)[1] else best
 
 
 def _workbook(content: bytes, notes: Notes) -> list[Sheet]:
@@ -198,8 +186,11 @@ def _workbook(content: bytes, notes: Notes) -> list[Sheet]:
     unpacked = sum(part.file_size for part in archive.infolist())
     limits.check_limit(unpacked, 5 * limits.FILE_BYTES, "unpacked bytes", SHORTEN)
     for part in filter(re.compile(r"xl/worksheets/.*\.xml").fullmatch, archive.namelist()):
+        xml = archive.read(part)
+        filled = sum(b"</v>" in row for row in xml.split(b"</row>")) - 2  # names, and a first price
+        limits.check_limit(filled, limits.SCENARIOS, "rows of a sheet", SHORTEN)
         # A library that writes formulas cannot compute them. It stores nothing, or 0, for each.
-        stored = re.findall(rb"(?:</f>|<f [^>]*/>)(?:<v>([^<]*))?", archive.read(part))
+        stored = re.findall(rb"(?:</f>|<f [^>]*/>)(?:<v>([^<]*))?", xml)
         if stored and set(stored) <= {b"", b"0"} and UNSAVED not in notes.warnings:
             notes.warnings.append(UNSAVED)
     sheets, count = [], 0

@@ -7,6 +7,7 @@ of labels, series side by side have one each, and a long table is cut into a col
 import difflib
 import itertools
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from rvm.reader.headers import PRICES, Column, quote_field, read_columns
 from rvm.reader.horizons import usual_days
 from rvm.reader.labels import attach_labels, read_labels, refuse_unknown_order
 from rvm.reader.notes import CHOOSE, Notes, counted
-from rvm.reader.numbers import CURRENCY, is_number
+from rvm.reader.numbers import CURRENCY, currency, is_number
 from rvm.reader.periods import REWRITE, is_date, is_month, is_period, read_periods
 from rvm.reader.tables import ASSET_WORDS, Block, choose_table
 
@@ -32,13 +33,11 @@ class Assets:
     Attributes:
         cells: Text, periods by assets.
         columns: What the headers say of each asset.
-        dated: Whether the rows are known to run from the oldest.
         named: Whether the user or the headers vouch that each is an asset.
     """
 
     cells: pd.DataFrame
     columns: list[Column]
-    dated: bool
     named: bool
 
 
@@ -63,7 +62,7 @@ def choose_assets(table: Block, wanted: list[str], order_matters: bool, notes: N
     if key := None if table.parts else _asset_column(columns, wanted):
         chosen = _best_prices(_cut_by_asset(key, columns, wanted, notes), [], notes)
     else:
-        chosen = _select([column for column in columns if column.name], wanted, notes)
+        chosen = _select([c for c in _with_currencies(columns) if c.name], wanted, notes)
     limits.check_limit(len(chosen), limits.ASSETS, "assets", "Choose some with --columns.")
     order_matters |= any(column.unit == "price" for column in chosen)
     cells, dated = _matched(chosen, bool(table.parts), order_matters, notes)
@@ -75,8 +74,10 @@ def choose_assets(table: Block, wanted: list[str], order_matters: bool, notes: N
         order = "newest first" if cells.index.is_monotonic_decreasing else "out of order"
         notes.facts.append(f"The rows were {order}, and now run from the oldest.")
         cells = cells.sort_index()
+    if order_matters and not dated:
+        notes.warnings.append("The rows have no dates, so the first was taken as the oldest.")
     vouched = bool(wanted or key) or all(column.field in PRICES for column in chosen)
-    return Assets(cells, chosen, dated, vouched)
+    return Assets(cells, chosen, vouched)
 
 
 def _matched(
@@ -159,6 +160,19 @@ def _are_currencies(column: Column) -> bool:
     return column.is_text and all(map(CURRENCY.fullmatch, set(column.cells) - {""}))
 
 
+def _joined(currencies: Iterable[str]) -> str:
+    return " and ".join(sorted(set(map(currency, set(currencies) - {""}))))
+
+
+def _with_currencies(columns: list[Column]) -> list[Column]:
+    """Share out the columns of currencies, if there are any, among the columns beside them."""
+    stated = [_joined(column.cells) for column in columns if _are_currencies(column)]
+    return [
+        replace(column, currency=stated[n * len(stated) // len(columns)]) if stated else column
+        for n, column in enumerate(columns)
+    ]
+
+
 def _possible_keys(columns: list[Column]) -> list[Column]:
     """Return the columns that may name the asset of each row, the likeliest first."""
     keys = [column for column in columns if ASSET_WORDS.fullmatch(column.name)]
@@ -220,10 +234,12 @@ def _cut_by_asset(
     currencies, cut = list(filter(_are_currencies, columns)), []
     for code, name in _asset_names(key, columns, tickers).items():
         own = replace(labels, cells=[labels.cells[row] for row in rows[code]])
+        money = _joined(column.cells[row] for column in currencies[:1] for row in rows[code])
         for value in values:
-            heading = [value.name, *value.heading, *(c.cells[rows[code][-1]] for c in currencies)]
-            cells = [value.cells[row] for row in rows[code]]
-            cut.append(replace(value, name=name, heading=heading, cells=cells, labels=own))
+            heading, cells = [value.name, *value.heading], [value.cells[row] for row in rows[code]]
+            cut.append(
+                replace(value, name=name, heading=heading, cells=cells, currency=money, labels=own)
+            )
     return cut
 
 

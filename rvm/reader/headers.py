@@ -34,6 +34,7 @@ class Column:
         cells: The text in its rows of data.
         position: Where it stands in the table, from 0.
         dates: The position of the dates that go with it, if there are any.
+        currency: The currency that a header or a column beside it states, if any does.
         labels: The label of each cell, once the labels are known.
     """
 
@@ -43,6 +44,7 @@ class Column:
     cells: Sequence[str]
     position: int
     dates: int | None
+    currency: str
     labels: "Column | None" = None
 
     @cached_property
@@ -57,12 +59,6 @@ class Column:
         if named(PERCENT_NAME, headers):
             return "percent"
         return "price" if self.field in PRICES else None
-
-    @cached_property
-    def currency(self) -> str:
-        """The currency that its headers state. A column named only EUR holds exchange rates."""
-        name = "" if CURRENCY.fullmatch(self.name) else self.name
-        return currency(" ".join(self.heading)) or currency(name)
 
     @cached_property
     def has_numbers(self) -> bool:
@@ -103,8 +99,8 @@ def read_columns(table: Block, notes: Notes) -> list[Column]:
         n for n, own in enumerate(dates) if (n == 0 if own is None else cells[n] == cells[own])
     ]
     values = [n for n in range(len(cells)) if n not in labels] or labels
-    headers = [_over_values(header, labels) for header in table.headers]
-    headers = [header for header in headers if any(header[n] for n in values)]
+    moved = [_over_values(header, labels) for header in table.headers]
+    headers = [header for header in moved if any(header[n] for n in values)]
 
     fields = _row_of_fields(headers, values)
     names = _row_of_names(headers, values, fields)
@@ -112,14 +108,19 @@ def read_columns(table: Block, notes: Notes) -> list[Column]:
     names, fields = _names_and_fields(headers, names, fields, values, len(cells))
     for n, column in enumerate(cells):
         if n not in values:
-            names[n] = table.headers[-1][n] or names[n]
+            names[n] = moved[-1][n] or names[n]
         elif not any(column) and not any(header[n] for header in headers):
             names[n] = ""  # an empty column between blocks
-    names = [" ".join(name.split()) for name in names]
-    return [
-        Column(names[n], quote_field(fields[n]), [h[n] for h in below], cells[n], n, dates[n])
-        for n in range(len(cells))
-    ]
+    stated = next(
+        (h for h in headers if headers[1:] and CURRENCY_WORDS.fullmatch(h[0])), [""] * len(cells)
+    )
+    columns = []
+    for n, name in enumerate(" ".join(name.split()) for name in names):
+        heading = [header[n] for header in below]
+        own = "" if CURRENCY.fullmatch(name) else name  # A column named EUR holds exchange rates.
+        money = currency(" ".join([stated[n], *heading])) or currency(own) or stated[n].upper()
+        columns.append(Column(name, quote_field(fields[n]), heading, cells[n], n, dates[n], money))
+    return columns
 
 
 def _over_values(header: list[str], dates: list[int]) -> list[str]:
@@ -127,7 +128,7 @@ def _over_values(header: list[str], dates: list[int]) -> list[str]:
     moved = list(header)
     for n in dates if len(dates) > 1 else []:
         if header[n + 1 : n + 2] == [""] and not TIME_WORDS.fullmatch(header[n]):
-            moved[n + 1] = header[n]
+            moved[n : n + 2] = "", header[n]
     return moved
 
 

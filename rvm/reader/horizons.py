@@ -18,16 +18,11 @@ def parse_horizon(horizon: Any) -> int | str:
     """Return a whole number of rows or one of `HORIZONS`, from either or from what was typed."""
     if not isinstance(horizon, str):
         return checks.whole(horizon, "horizon")
-    word = horizon.strip().lower()
-    if word in HORIZONS:
-        return word
-    try:
-        return checks.whole(int(word), "horizon")
-    except ValueError:
+    if (word := horizon.strip().lower()) not in HORIZONS and not word.isdecimal():
         raise InputError(
-            f"horizon must be a whole number from 1, or one of {', '.join(HORIZONS)}, "
-            f"not {horizon!r}."
-        ) from None
+            f"horizon must be a whole number or one of {', '.join(HORIZONS)}, not {horizon!r}."
+        )
+    return word if word in HORIZONS else checks.whole(int(word), "horizon")
 
 
 def as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
@@ -85,7 +80,7 @@ def _odd_steps(dates: pd.DatetimeIndex) -> tuple[int, np.ndarray, np.ndarray]:
     """Return the usual days from row to row, and mark the steps far longer and far shorter."""
     steps = (dates[1:] - dates[:-1]).days.to_numpy()
     usual = _usual(steps)
-    short = steps < min(0.8 * usual, usual - 3)
+    short = steps < usual - np.clip(0.2 * usual, 2, 20)
     if usual in (29, 30, 31):  # Monthly rows do not share a month.
         short |= (steps < usual) & (np.diff(dates.month) == 0)
     return usual, steps > max(1.6 * usual, HOLIDAY), short

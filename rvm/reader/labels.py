@@ -11,10 +11,9 @@ from rvm.errors import DataError
 from rvm.guards import TIME_WORDS, listed
 from rvm.reader.headers import Column
 from rvm.reader.notes import Notes
-from rvm.reader.periods import MONTH, REWRITE, is_period, read_periods
+from rvm.reader.periods import MONTH, REWRITE, UNIX_TIME, is_count, is_period, read_periods
 from rvm.reader.tables import ASSET_WORDS, LABEL_WORDS
 
-UNIX_TIME = r"1[0-9]{9}(000)?"  # seconds or milliseconds from 1970, to dates after 2001
 YEAR_LAST = r"([0-3]?[0-9])?(0?[1-9]|1[0-2])[.,]?(19|20)[0-9]{2}"  # 31122020 or 12.2020
 SIX_DIGITS = r"[0-9]{2}(0[1-9]|1[0-2])[0-9]{2}"  # 311220 or 201231
 
@@ -44,6 +43,7 @@ def attach_labels(columns: list[Column], wanted: list[str], notes: Notes) -> lis
     undated = not label and not TIME_WORDS.fullmatch(columns[0].name)
     columns = [column for column in columns if column.name or any(column.cells)]
     if label:
+        columns = [column for column in columns if column is label or column.cells != label.cells]
         label, columns = _join_parts(label, columns, wanted, notes)
     labels = [column for n, column in enumerate(columns) if column is label or is_label(n, column)]
     label = label or max(labels, key=_is_timed, default=None)
@@ -60,7 +60,7 @@ def _counts_rows(column: Column) -> bool:
 def _is_timed(column: Column) -> bool:
     """Tell dates by their heading, or by digits such as 31122020, 2020.12 or Excel's 44196."""
     varied = column.fits(f"{YEAR_LAST}|{SIX_DIGITS}") and len({c[:-2] for c in column.cells}) > 2
-    if TIME_WORDS.fullmatch(column.name) or varied or column.fits(UNIX_TIME):
+    if TIME_WORDS.fullmatch(column.name) or varied or column.fits(UNIX_TIME.pattern):
         return True
     serial = len(column.cells) > 2 and column.fits("[2-5][0-9]{4}")
     if not serial and not (column.cells[1:] and column.fits(r"(18|19|20)[0-9]{2}[.,][0-9]+")):
@@ -128,15 +128,13 @@ def read_labels(series: list[Column], order_matters: bool, notes: Notes) -> tupl
     label = replace(series[0], cells=[cell for labels in series for cell in labels.cells])
     index: pd.Index = pd.Index(label.cells)
     timed = label.position == label.dates or _is_timed(label)
-    if label.position == label.dates:
+    if all(map(is_count, label.cells)):
+        known = timed and not label.fits(YEAR_LAST)  # 12021 may be January 2021.
+    else:
+        known = label.position == label.dates
+    if known:
         owners = np.repeat(range(len(series)), [len(labels.cells) for labels in series])
         index = read_periods(label.cells, order_matters, notes, owners)
-    elif label.fits(UNIX_TIME):
-        index = pd.to_datetime([int(cell[:10]) for cell in label.cells], unit="s")
-        notes.facts.append(f"Dates such as {label.cells[0]} were read as Unix times.")
-    elif timed and label.fits(r"[1-7][0-9]{4}(\.[0-9]+)?") and not label.fits(YEAR_LAST):
-        index = pd.to_datetime(label.numbers, unit="D", origin="1899-12-30")
-        notes.facts.append(f"Dates such as {label.cells[0]} were read as Excel's day numbers.")
     elif label.fits(r"[0-9]{1,18}(\.[0-9]+)?"):
         numbers = pd.Index(pd.to_numeric(list(label.cells)))
         # A count or a year sorts by size as it does by time. 31122020 or 1220 does not.

@@ -18,7 +18,7 @@ MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
 SPELLINGS = {  # of currencies, besides their codes
     "USD": r"(US?)?\$|(US )?Dollars?",
     "EUR": "€|Euros?",
-    "GBP": r"£|GBX|Sterling|(?<=\d)p$",
+    "GBP": r"£|GBX|Sterling|[Pp]ence|(?<=\d)p$",
     "JPY": "[¥円]|Yen",
     "CHF": r"S?Fr\.?",
     "CAD": r"CA?\$",
@@ -32,7 +32,7 @@ CURRENCY = re.compile(
     r"(?![\d.,-])(?<![A-Za-z])(?:"
     + "".join(f"(?P<{code}>(?i:{code})|{signs})|" for code, signs in SPELLINGS.items())
     + r"[A-Z]{1,2}\$|[₠-₿฿]|kr\.?|zł|Kč|SEK|NOK|DKK|PLN|CZK|HUF|TRY|RUB|ILS|ZAR|MXN|NZD|SGD|KRW|TWD"
-    + ")(?![A-Za-z])"
+    + "|THB|IDR|MYR|VND|AED|CLP|ARS|RON|EGP|NGN|PKR|ISK)(?![A-Za-z])"
 )
 
 _PLAIN = re.compile(r"-?\d{1,20}(\.\d+)?")
@@ -61,8 +61,8 @@ def parse_number(cell: str, decimal: str) -> float | None:
     text = CURRENCY.sub("", cell.translate(_ASCII), count=1).replace("%", "", 1).strip()
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
-    elif text.endswith("-"):
-        text = "-" + text[:-1]
+    elif text.endswith("-"):  # 5.2- is negative, but 5.- is a whole sum.
+        text = text[:-1] if text.endswith(decimal + "-") else "-" + text[:-1]
     text = re.sub(r"^([+-]) +", r"\1", text.strip())
     if not _DIGITS[decimal].fullmatch(text):
         return None
@@ -115,10 +115,16 @@ def number_readings(cells: pd.DataFrame, separator: str | None) -> list[pd.DataF
     )
 
 
-def without_codes(cells: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Empty the cells that hold a code with no digit, such as CRSP's ``C`` for a first period."""
+def without_codes(cells: pd.DataFrame, lenient: bool, notes: Notes) -> pd.DataFrame:
+    """Empty the cells that hold a code with no digit, such as CRSP's ``C`` for a first period.
+
+    Unless `lenient`, only days with no number at all are emptied, as by the word ``Closed``.
+    """
     words = [cell for cell in pd.unique(cells.to_numpy().ravel()) if not re.search(r"\d", cell)]
     codes = cells.isin([word for word in words if word.lower() not in MISSING])
+    if not lenient:
+        closed = cells.isin(words).all(axis="columns") & isinstance(cells.index, pd.DatetimeIndex)
+        codes.loc[~closed] = False
     if count := codes.to_numpy().sum():
         example = first_cell(cells, codes, repr)
         notes.warnings.append(f"Took {counted(count, 'code')} for gaps, such as {example}.")

@@ -14,7 +14,8 @@ MONTH = (
     r"|oct(ober)?|nov(ember)?|dec(ember)?"
 )
 _CLOCK = re.compile(
-    r"[ t,]+(?P<time>\d\d?:\d\d(:\d\d)?)(\.\d+)? ?(?P<half>[ap]m)? ?(z|utc|gmt)?"
+    r"[ t,]+(?P<time>\d\d?:\d\d(:\d\d)?)(\.\d+)? ?(?P<half>[ap]m)?"
+    r" ?(z|utc|gmt|(?P<zone>[a-z]{1,3}t))?"
     r"((?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
 )
 _SHAPE = re.compile(
@@ -26,6 +27,8 @@ _COMPACT = re.compile(r"((?:1[6-9]|2[01])\d\d)(0[1-9]|1[0-2])?([0-3]\d)?(?:\.0+)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _DAYS = ["Ymd", "dmY", "mdY", "dbY", "bdY", "Ybd", "dmy", "mdy", "ymd", "dby", "bdy"]
 _MONTHS = ["Ym", "mY", "bY", "Yb", "by"]
+EXCEL_DAY = re.compile(r"[1-7][0-9]{4}(\.[0-9]+)?")  # days from 1900
+UNIX_TIME = re.compile(r"1[0-9]{9}(000)?")  # seconds or milliseconds from 1970, after 2001
 REWRITE = "Write the dates as YYYY-MM-DD."
 
 
@@ -41,6 +44,11 @@ def is_date(cell: str) -> bool:
 def is_period(cell: str) -> bool:
     """Tell whether the cell is a date, or a number such as 1973, 197301 or 19730131."""
     return bool(_COMPACT.fullmatch(cell)) or is_date(cell)
+
+
+def is_count(cell: str) -> bool:
+    """Tell whether the cell may be a date as a count, of Excel's days or of Unix seconds."""
+    return bool(EXCEL_DAY.fullmatch(cell) or UNIX_TIME.fullmatch(cell))
 
 
 def is_month(cell: str) -> bool:
@@ -70,6 +78,11 @@ def read_periods(
     `owners` numbers the series that each label belongs to, if there are several.
     """
     codes, distinct = pd.factorize(pd.Index(labels))
+    if all(map(is_count, distinct)):
+        days = [int(n[:10]) / 86400 + 25569 if UNIX_TIME.match(n) else float(n) for n in distinct]
+        counted = pd.to_datetime(days, unit="D", origin="1899-12-30").round("s").astype(str)
+        notes.facts.append(f"The dates are counts of time: {distinct[0]} was read as {counted[0]}.")
+        distinct = counted
     words = pd.Series([_words(label) for label in distinct])
     series = pd.Series(codes).groupby(np.zeros(len(codes)) if owners is None else owners)
     if words.str.fullmatch("[0-9]{4}").all():
@@ -104,6 +117,8 @@ def read_periods(
     if not clocks.any():
         return dates
     if pd.DataFrame({"day": days, "owner": owners}).duplicated().any():  # several rows a day
+        if len({c["zone"] for label in distinct if (c := _CLOCK.search(label.lower()))}) > 1:
+            raise DataError("The times are in several named zones. Give offsets, such as -05:00.")
         if len(set(offsets)) > 1:
             notes.facts.append("The times have different offsets, and were converted to UTC.")
             return dates - offsets[codes]

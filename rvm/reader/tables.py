@@ -5,12 +5,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from rvm.errors import DataError
 from rvm.guards import TIME_WORDS, listed
 from rvm.reader.cells import Row, Sheet
 from rvm.reader.notes import Notes, counted
 from rvm.reader.numbers import MISSING, is_number
-from rvm.reader.periods import REWRITE, is_date, is_period
+from rvm.reader.periods import REWRITE, is_count, is_date, is_period
 
 LABEL_WORDS = re.compile(r"|scenarios?|state|id|no\.?|#|row|obs|unnamed: [\d.]+", re.IGNORECASE)
 ASSET_WORDS = re.compile(
@@ -81,7 +83,8 @@ def data_rows(table: Block, notes: Notes) -> list[Row]:
     if table.dates is None:
         marks = _undated_data(table)
     else:
-        marks = [is_period(cells[table.dates]) for _, cells in table.rows]
+        labels = [cells[table.dates] for _, cells in table.rows]
+        marks = list(map(is_count if is_count(labels[0]) else is_period, labels))
     kept = [row for row, is_data in zip(table.rows, marks, strict=True) if is_data]
     left = [row for row, is_data in zip(table.rows, marks, strict=True) if not is_data]
     if not kept:
@@ -184,11 +187,11 @@ def _tables(sheet: Sheet) -> Iterator[Block]:
 
 
 def _names(text: list[Row], cells: list[str]) -> bool:
-    """Tell whether one of the rows of text has names above half of the cells or more."""
+    """Tell whether one of the rows of text has names above half of the values or more."""
     filled = [column for column, cell in enumerate(cells) if cell]
     headed = [{column for column, name in enumerate(header) if name} for _, header in text]
     named = max(len(columns.intersection(filled[1:] or filled)) for columns in headed)
-    return named > 0 and 2 * named >= len(filled) - 1
+    return named > 0 and 2 * named >= sum(not is_date(cells[column]) for column in filled[1:])
 
 
 def _table(sheet: Sheet, text: list[Row], rows: list[Row]) -> Block:
@@ -221,32 +224,21 @@ def _table(sheet: Sheet, text: list[Row], rows: list[Row]) -> Block:
 def _holds_dates(headers: list[list[str]], rows: list[Row], column: int) -> bool:
     """Tell dates from prices such as 1999, which need a header or a steady count to be years."""
     cells = [cells[column] for _, cells in rows[:40] if cells[column]]
-    periods = [cell for cell in cells if is_period(cell)]
     name = next((header[column] for header in reversed(headers) if header[column]), "")
+    periods = [cell for cell in cells if is_period(cell)]
+    if cells and TIME_WORDS.fullmatch(name) and is_count(rows[0][1][column]):
+        periods = [cell for cell in cells if is_count(cell)]
     if not periods or 2 * len(periods) < sum(bool(re.search(r"\d", cell)) for cell in cells):
         return False
     if is_date(periods[0]) or TIME_WORDS.fullmatch(name) or (not name and column == 0):
         return True
-    return _are_days_or_months(cells, periods, column) or _count_years(periods, column)
-
-
-def _are_days_or_months(cells: list[str], periods: list[str], column: int) -> bool:
-    """Tell 19730131 or 197303 from a price, by leading the table or by filling their column."""
     first, filled = column == 0, periods == cells
-    if all(len(cell) == 8 for cell in periods):
-        return first or filled
-    return first and filled and len(cells) > 3 and not any(re.match(r"\d{4}\b", c) for c in cells)
-
-
-def _count_years(periods: list[str], column: int) -> bool:
-    """Tell whether numbers count steadily. The further right they stand, the more it takes."""
-    figures = [float(cell) for cell in periods if not is_date(cell)]
-    steps = [abs(after - before) for before, after in itertools.pairwise(figures)]
+    if not any(re.match(r"\d{4}\b", cell) for cell in periods):  # such as 197303 or 19730131
+        return (first or filled) if len(periods[0]) == 8 else (first and filled and len(cells) > 3)
     # A year stands still while the months, or the assets of a long table, go by.
-    by_ones = 2 * sum(step <= 1 for step in steps) > len(steps)
-    evenly = len(steps) > 2 and len(set(steps)) == 1
-    leading = column == 0 or (column < 3 and 0 in steps)
-    return (by_ones or evenly) and (leading or len(steps) > 3)
+    steps = np.abs(np.diff([float(cell) for cell in periods if not is_date(cell)]))
+    steady = 2 * sum(steps <= 1) > len(steps) or (len(steps) > 2 and len(set(steps)) == 1)
+    return steady and (first or (column < 3 and 0 in steps) or len(steps) > 3)
 
 
 def _side_by_side(table: Block) -> Block:

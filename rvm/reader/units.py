@@ -25,10 +25,12 @@ def read_values(
 
     Gaps are NaN, and so are a vendor's codes if `lenient`.
     """
-    cells = without_codes(assets.cells, notes) if lenient else assets.cells
+    cells = without_codes(assets.cells, lenient, notes)
     if logs := [column.name for column in assets.columns if column.unit == "log"]:
         raise DataError(f"{logs[0]} holds log returns. Convert each to exp(r) − 1, and rename it.")
     readings = number_readings(cells, separator)
+    # No unit lets -1.250 be -1250.
+    readings = [values for values in readings if not (values < -100).any(axis=None)] or readings[:1]
     signed = cells.map(has_percent)
     # Zero is zero in any unit, and spreadsheets often write it without a sign.
     bare = ~signed & (readings[0].fillna(0) != 0)
@@ -38,14 +40,7 @@ def read_values(
     if not assets.named:
         check_assets(readings[0], unit == "price", notes)
     check_last_row(readings[0], notes)
-    results, refusals = [], []
-    for values in readings:
-        try:
-            results.append(_convert(values, cells, signed, unit))
-        except DataError as refusal:
-            refusals.append(refusal)
-    if not results:
-        raise refusals[0]
+    results = [_convert(values, cells, signed, unit) for values in readings]
     returns = [changes(values) if unit == "price" else values for values in results]
     if not np.allclose(returns[0], returns[-1], rtol=0, atol=1e-12, equal_nan=True):
         point, comma = readings
@@ -88,17 +83,14 @@ def _settle_unit(
             f"The table mixes per cent ({listed(percent, 3)}) with amounts ({listed(price, 3)}). "
             + CHOOSE
         )
-    headed = [name for name in percent if not signed[name].any()]
-    for stated, names, fitting in [
-        ("price", price, ["price"]),
-        ("percent", headed, ["percent"]),
-        ("percent", percent, ["percent", "fraction", "gross"]),  # 5% is the fraction 0.05.
-    ]:
-        if names and unit not in [None, *fitting]:
-            raise DataError(
-                f"The file marks {listed(names, 3)} as {UNITS[stated]}, but the unit given is "
-                f"{unit}. Use --unit {stated}, or choose other columns with --columns."
-            )
+    stated, names = ("price", price) if price else ("percent", percent)
+    # The cell 5% is also the fraction 0.05.
+    shown = percent and signed[percent].any().all() and unit != "price"
+    if names and unit not in (None, stated) and not shown:
+        raise DataError(
+            f"The file marks {listed(names, 3)} as {UNITS[stated]}, but the unit given is "
+            f"{unit}. Use --unit {stated}, or choose other columns with --columns."
+        )
     bare = bare & np.array([column.unit is None for column in assets.columns])
     if unit is None and len(price) == len(marked):
         return "price"

@@ -16,7 +16,7 @@ def walk(seed):
 @pytest.mark.parametrize(
     ("factor", "rows", "kind"),
     [(factor, 1, "slip") for factor in (0.01, 0.1, 0.7, 10, 1000)]
-    + [(factor, 60, "split") for factor in (1 / 2, 1 / 3, 1 / 7, 1 / 20, 4, 100)],
+    + [(factor, 60, "split") for factor in (1 / 2, 1 / 3, 1 / 7, 1 / 20, 4, 100, 2 / 3, 1.5)],
 )
 @pytest.mark.parametrize("horizon", [1, "week"])
 def test_a_slip_or_a_split_is_named(read, factor, rows, kind, horizon):
@@ -37,6 +37,13 @@ def test_a_crash_or_a_takeover_is_no_slip(read, moves):
     assert not read(prices.to_csv(), "price").warnings
 
 
+def test_a_fall_by_a_third_in_stormy_days_is_no_split(read):
+    prices = walk(0)
+    for row, move in enumerate([-0.05, -1 / 3, 0.06, -0.04], start=22):
+        prices.iloc[row:, 0] *= 1 + move
+    assert not read(prices.to_csv(), "price").warnings
+
+
 def test_the_shipped_histories_raise_no_alarm(read):
     for returns in (rvm.paper_returns(), rvm.industry_returns()):
         assert not read((100 * (1 + returns).cumprod()).to_csv(), "price").alarms
@@ -52,6 +59,10 @@ def test_the_shipped_histories_raise_no_alarm(read):
         ("Date;A;B", "{} zł", "₹{}", "zł INR"),
         (";A;B\nCurrency;USD;CAD", "${}", "${}", "USD CAD"),
         (";A;B\nDatum;Euro;JPY", "{}", "{}", "EUR JPY"),
+        ("Date;A;B", "THB {}", "{},- €", "THB EUR"),
+        (";A;B\nDate;pence;$", "{}", "{}", "GBP USD"),
+        ("Name;A;B\nCURRENCY;U$;E", "{}", "{}", "USD E"),
+        ("Date;A;Ccy;B;Ccy", "{};USD", "{};EUR", "USD EUR"),
         ("Date;A;B", "${}", "{} USD", ""),
         ("Date;A;B", "{}p", "£{}", ""),
         ("Date;EUR;GBP", "{}", "{}", ""),
@@ -71,5 +82,6 @@ def test_currencies_in_a_name_in_a_column_or_in_turn(read):
     assert "B_eur in EUR" in read(named, "price").alarms[0]
     long = "Date,Ticker,Ccy,Close\n2024-01-02,A,USD,8\n2024-01-03,A,USD,9\n"
     assert "B in SEK" in read(long + "2024-01-02,B,SEK,4\n2024-01-03,B,SEK,5\n").alarms[0]
+    assert "A in EUR and USD" in read(long + "2024-01-04,A,EUR,8\n").alarms[0]
     turn = "Date,A\n2024-01-02,$8\n2024-01-03,$9\n2024-01-04,€8\n"
     assert "A in EUR from 2024-01-04" in read(turn).alarms[0]

@@ -157,6 +157,20 @@ def test_an_archive_of_one_file_is_read_within_the_limit(read, monkeypatch, pack
         read(pack(TEXT.encode() + b"\n" * 5000), "fraction")
 
 
+def test_notes_beside_the_table_in_an_archive_do_not_count(read):
+    assert read(zipped(TEXT, "README.txt"), "fraction").returns.values.tolist() == VALUES
+
+
+def test_a_long_sheet_is_refused_before_it_is_read(read, monkeypatch):
+    content = workbook({"Data": [["A"], *[[1.5]] * 13, *[[None]] * 9]}, {"A": "0.0"})
+    monkeypatch.setattr(limits, "SCENARIOS", 12)
+    assert len(read(content, "price").returns) == 12
+    monkeypatch.setattr(limits, "SCENARIOS", 10)
+    monkeypatch.delattr("openpyxl.load_workbook")
+    with pytest.raises(InputError, match="rows of a sheet are more than the limit of 10"):
+        read(content, "price")
+
+
 def test_an_archive_of_several_files_is_refused(read):
     with pytest.raises(DataError, match=r"2 files \(data/returns.csv, more.csv\)"):
         read(zipped(TEXT, "more.csv"), "fraction")

@@ -45,6 +45,32 @@ def test_holidays_and_weekends_lose_no_move(read):
         read(prices.to_csv(), "price")
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("spacing", ["B", "W", "ME"])
+def test_no_run_is_lost_whose_two_ends_are_known(read, seed, spacing):
+    random = np.random.default_rng(seed)
+    horizon, dates = 2 + seed, pd.date_range("2020-01-01", periods=61, freq=spacing)
+    prices = pd.DataFrame(random.uniform(95, 105, (61, 2)), dates, ["A", "B"])
+    for row in np.flatnonzero(random.random(59) < 0.4):
+        prices.iloc[row + 1, random.integers(2)] = np.nan
+    ends = prices.iloc[::horizon]
+    known = (ends / ends.shift() - 1).dropna()
+    returns = read(prices.to_csv(), "price", missing="drop-rows", horizon=horizon).returns
+    np.testing.assert_allclose(returns.loc[known.index], known)
+
+
+def test_a_word_for_every_price_is_a_closed_day(read):
+    reading = read("Date,A,B\n2024-01-12,8,4\n2024-01-15,Holiday,\n2024-01-16,10,6\n", "price")
+    assert reading.returns.values.tolist() == [[0.25, 0.5]] and "Holiday" in reading.warnings[0]
+
+
+@pytest.mark.parametrize(("spacing", "days"), [("W-FRI", 4), ("YE", 304)])
+def test_a_last_row_that_is_most_of_a_period(read, spacing, days):
+    dates = pd.date_range("2020-01-01", periods=4, freq=spacing)
+    text = pd.DataFrame({"A": 1.5}, [*dates, dates[-1] + pd.Timedelta(days=days)]).to_csv()
+    assert "part of a period" in read(text, "percent").alarms[0]
+
+
 def test_a_suspension_is_no_holiday(read):
     prices = markets(1)[["Coin"]].assign(Halted=lambda table: table["Coin"] / 2)
     prices.loc["2020-03-10":"2020-04-10", "Halted"] = np.nan

@@ -106,7 +106,7 @@ def test_an_open_and_a_close_alone(read):
     ],
 )
 def test_whole_numbers_that_label_the_rows_are_no_asset_in_silence(read, text, unit):
-    assert read(text, unit).warnings[0].startswith("X may be labels")
+    assert read(text, unit).warnings[-1].startswith("X may be labels")
     assert not any("labels" in warning for warning in read(text, unit, columns="X").warnings)
 
 

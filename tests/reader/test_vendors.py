@@ -10,7 +10,7 @@ CRSP = "PERMNO,date,TICKER,PERMCO,RET\n11111,20240131,OLD,7,0.02\n11111,20240229
 CRSP += "22222,20240131,B,8,{}\n22222,20240229,B,8,0.5\n"
 
 
-@pytest.mark.parametrize("clocks", [("", ""), (" 16:00", " 17:30")])
+@pytest.mark.parametrize("clocks", [("", ""), (" 16:00", " 17:30"), (" 16:00 EST", " 17:30 CET")])
 @pytest.mark.parametrize(
     "header",
     [
@@ -19,6 +19,7 @@ CRSP += "22222,20240131,B,8,{}\n22222,20240229,B,8,0.5\n"
         "Titel,A,,Titel,B\nWährung,EUR,,Währung,CHF\n\nDatum,Kurs,,Datum,Kurs",
         "A,,,B,\nDate,Close,,Date,Close",
         "Date,A,,Date,B",
+        "A,,,B,",
     ],
 )
 def test_blocks_side_by_side_are_one_table(read, header, clocks):
@@ -34,6 +35,33 @@ def test_blocks_with_several_fields_and_their_own_holidays(read):
     reading = read(text, missing="drop-rows")
     assert reading.returns.to_dict("list") == BOTH
     assert "Average" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("date", ["1/2{}/24", "4531{}"])
+def test_blocks_with_short_years_or_day_numbers_are_matched_by_date(read, date):
+    first, second, third, fourth = map(date.format, (2, 3, 4, 5))
+    text = f"Date,A,,Date,B\n{first},8,,{first},4\n{second},9,,{third},6\n{third},10,,{fourth},7\n"
+    assert read(text, "price", missing="drop-rows").returns.to_dict("list") == BOTH
+
+
+def test_hours_in_named_zones_are_not_matched_by_the_clock(read):
+    rows = [f"2024-01-22 {h}:00 {zone},{zone},{h}" for h in (10, 11) for zone in ("EST", "CET")]
+    with pytest.raises(DataError, match="named zones"):
+        read("\n".join(["Date,Ticker,Close", *rows]))
+
+
+def test_decimal_commas_beside_columns_of_text(read):
+    rows = [("22", "A", 8), ("22", "B", 4), ("23", "A", 10), ("23", "B", 6)]
+    text = "".join(f"{day}.01.2024;DE000{name};{name};{price},0\n" for day, name, price in rows)
+    reading = read("Datum;ISIN;Name;Schluss\n" + text, "price", columns=["A", "B"])
+    assert reading.returns.to_dict("list") == BOTH
+
+
+def test_daily_returns_are_not_matched_with_weekly_ones(read):
+    text = "Date,A,Date,B\n2024-01-05,1,2024-01-04,7\n2024-01-12,2,2024-01-05,8\n"
+    reading = read(text, "percent", missing="drop-rows")
+    assert reading.returns.to_dict("list") == {"A": [0.01, 0.02]}
+    assert "different lengths" in reading.warnings[0]
 
 
 def test_series_of_different_periods_stay_apart(read):

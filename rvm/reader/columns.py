@@ -7,7 +7,6 @@ of labels, series side by side have one each, and a long table is cut into a col
 import difflib
 import itertools
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -86,7 +85,7 @@ def _matched(
     """Put the cells that share a label in one row, and say whether the labels are dates."""
     series = sorted({c.labels: 0 for c in chosen if c.labels}, key=lambda s: -len(s.cells))
     if not series:
-        rows = range(1, len(chosen[0].cells) + 1)
+        rows: pd.Index = pd.RangeIndex(1, len(chosen[0].cells) + 1)
         return pd.DataFrame({c.name: c.cells for c in chosen}, rows, dtype=object), False
     index, dated = read_labels(series, order_matters, notes)
     ends = itertools.pairwise(np.cumsum([0, *(len(labels.cells) for labels in series)]))
@@ -99,7 +98,7 @@ def _matched(
     for column in chosen:
         assert column.labels
         if (rows := own[column.labels]).has_duplicates:
-            twice = column.labels.cells[rows.duplicated().argmax()]
+            twice = column.labels.cells[int(rows.duplicated().argmax())]
             raise DataError(f"{column.name} appears twice for {twice}. Correct or remove one row.")
         cells[column.name] = pd.Series(column.cells, rows, object).reindex(periods, fill_value="")
     return pd.DataFrame(cells), dated
@@ -160,13 +159,13 @@ def _are_currencies(column: Column) -> bool:
     return column.is_text and all(map(CURRENCY.fullmatch, set(column.cells) - {""}))
 
 
-def _joined(currencies: Iterable[str]) -> str:
-    return " and ".join(sorted(set(map(currency, set(currencies) - {""}))))
+def _currencies(column: Column) -> str:
+    return " and ".join(sorted(set(map(currency, set(column.cells) - {""}))))
 
 
 def _with_currencies(columns: list[Column]) -> list[Column]:
     """Share out the columns of currencies, if there are any, among the columns beside them."""
-    stated = [_joined(column.cells) for column in columns if _are_currencies(column)]
+    stated = [_currencies(column) for column in columns if _are_currencies(column)]
     return [
         replace(column, currency=stated[n * len(stated) // len(columns)]) if stated else column
         for n, column in enumerate(columns)
@@ -230,17 +229,19 @@ def _cut_by_asset(
     else:  # An unknown heading may stand over the names of months, or over dates.
         notes.warnings.append(f"{layout} If that is part of the date, join the two. {REWRITE}")
     tickers = [name for name in wanted if name not in (values[0].name, key.name)]
-    rows = pd.Series(key.cells).groupby(np.array(key.cells)).indices
     currencies, cut = list(filter(_are_currencies, columns)), []
+    rows = pd.Series(range(len(key.cells))).groupby(np.array(key.cells)).agg(list)
     for code, name in _asset_names(key, columns, tickers).items():
-        own = replace(labels, cells=[labels.cells[row] for row in rows[code]])
-        money = _joined(column.cells[row] for column in currencies[:1] for row in rows[code])
-        for value in values:
-            heading, cells = [value.name, *value.heading], [value.cells[row] for row in rows[code]]
-            cut.append(
-                replace(value, name=name, heading=heading, cells=cells, currency=money, labels=own)
-            )
+        own = _take(labels, rows[code])
+        money = _currencies(_take(currencies[0], rows[code])) if currencies else ""
+        for value in (_take(value, rows[code]) for value in values):
+            heading = [value.name, *value.heading]
+            cut.append(replace(value, name=name, heading=heading, currency=money, labels=own))
     return cut
+
+
+def _take(column: Column, rows: list[int]) -> Column:
+    return replace(column, cells=[column.cells[row] for row in rows])
 
 
 def _value_columns(key: Column, columns: list[Column], wanted: list[str]) -> list[Column]:

@@ -1,12 +1,12 @@
 """Read a table's header rows: names, and perhaps quote fields, units and groups."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from rvm.guards import LOG_RETURN, TIME_WORDS, named
 from rvm.reader.notes import Notes
@@ -117,8 +117,8 @@ def read_columns(table: Block, notes: Notes) -> list[Column]:
     columns = []
     for n, name in enumerate(" ".join(name.split()) for name in names):
         heading = [header[n] for header in below]
-        own = "" if CURRENCY.fullmatch(name) else name  # A column named EUR holds exchange rates.
-        money = currency(" ".join([stated[n], *heading])) or currency(own) or stated[n].upper()
+        title = "" if CURRENCY.fullmatch(name) else name  # A column named EUR holds exchange rates.
+        money = currency(" ".join([stated[n], *heading])) or currency(title) or stated[n].upper()
         columns.append(Column(name, quote_field(fields[n]), heading, cells[n], n, dates[n], money))
     return columns
 
@@ -182,7 +182,7 @@ def _names_and_fields(
 
 
 def _fill_right(header: list[str]) -> list[str]:
-    return list(itertools.accumulate(header, lambda left, cell: cell or left))
+    return pd.Series(header).where(list(map(bool, header))).ffill().fillna("").tolist()
 
 
 def _unflatten(names: list[str]) -> tuple[list[str], list[str]]:

@@ -128,11 +128,9 @@ def read_labels(series: list[Column], order_matters: bool, notes: Notes) -> tupl
     label = replace(series[0], cells=[cell for labels in series for cell in labels.cells])
     index: pd.Index = pd.Index(label.cells)
     timed = label.position == label.dates or _is_timed(label)
-    if all(map(is_count, label.cells)):
-        known = timed and not label.fits(YEAR_LAST)  # 12021 may be January 2021.
-    else:
-        known = label.position == label.dates
-    if known:
+    spelt = label.position == label.dates and not is_count(label.cells[0])
+    counted = timed and all(map(is_count, label.cells)) and not label.fits(YEAR_LAST)  # as 12021 is
+    if spelt or counted:
         owners = np.repeat(range(len(series)), [len(labels.cells) for labels in series])
         index = read_periods(label.cells, order_matters, notes, owners)
     elif label.fits(r"[0-9]{1,18}(\.[0-9]+)?"):

@@ -79,10 +79,9 @@ def read_periods(
     """
     codes, distinct = pd.factorize(pd.Index(labels))
     if all(map(is_count, distinct)):
-        days = [int(n[:10]) / 86400 + 25569 if UNIX_TIME.match(n) else float(n) for n in distinct]
-        counted = pd.to_datetime(days, unit="D", origin="1899-12-30").round("s").astype(str)
-        notes.facts.append(f"The dates are counts of time: {distinct[0]} was read as {counted[0]}.")
-        distinct = counted
+        counts = [int(n[:10]) / 86400 + 25569 if UNIX_TIME.match(n) else float(n) for n in distinct]
+        distinct = pd.to_datetime(counts, unit="D", origin="1899-12-30").round("s").astype(str)
+        notes.facts.append(f"The dates are counts of time: {labels[0]} was read as {distinct[0]}.")
     words = pd.Series([_words(label) for label in distinct])
     series = pd.Series(codes).groupby(np.zeros(len(codes)) if owners is None else owners)
     if words.str.fullmatch("[0-9]{4}").all():

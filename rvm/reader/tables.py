@@ -84,7 +84,7 @@ def data_rows(table: Block, notes: Notes) -> list[Row]:
         marks = _undated_data(table)
     else:
         labels = [cells[table.dates] for _, cells in table.rows]
-        marks = list(map(is_count if is_count(labels[0]) else is_period, labels))
+        marks = [is_period(label) or (is_count(labels[0]) and is_number(label)) for label in labels]
     kept = [row for row, is_data in zip(table.rows, marks, strict=True) if is_data]
     left = [row for row, is_data in zip(table.rows, marks, strict=True) if not is_data]
     if not kept:

@@ -100,7 +100,13 @@ def test_dates_are_not_an_asset_and_set_the_order(read, name, labels, last):
 
 
 @pytest.mark.parametrize(
-    "labels", [("30112020", "31122020", "29012021"), ("9911", "9912", "0001"), ("11", "12", "1")]
+    "labels",
+    [
+        ("30112020", "31122020", "29012021"),
+        ("9911", "9912", "0001"),
+        ("11", "12", "1"),
+        ("72021", "102021", "12022"),
+    ],
 )
 def test_dates_in_unknown_digits_are_not_sorted_by_size(read, labels):
     text = "Date,A\n{},1\n{},2\n{},3\n".format(*labels)

@@ -165,9 +165,9 @@ def _currencies(column: Column) -> str:
 
 def _with_currencies(columns: list[Column]) -> list[Column]:
     """Share out the columns of currencies, if there are any, among the columns beside them."""
-    stated = [_currencies(column) for column in columns if _are_currencies(column)]
+    stated = [_currencies(column) for column in columns if _are_currencies(column)] or [""]
     return [
-        replace(column, currency=stated[n * len(stated) // len(columns)]) if stated else column
+        replace(column, currency=column.currency or stated[n * len(stated) // len(columns)])
         for n, column in enumerate(columns)
     ]
 

@@ -105,20 +105,19 @@ def read_columns(table: Block, notes: Notes) -> list[Column]:
     fields = _row_of_fields(headers, values)
     names = _row_of_names(headers, values, fields)
     below = headers[headers.index(names) + 1 :] if names else []
+    moneys = [h for h in headers if h is not names and CURRENCY_WORDS.fullmatch(h[0])]
     names, fields = _names_and_fields(headers, names, fields, values, len(cells))
     for n, column in enumerate(cells):
         if n not in values:
             names[n] = moved[-1][n] or names[n]
         elif not any(column) and not any(header[n] for header in headers):
             names[n] = ""  # an empty column between blocks
-    stated = next(
-        (h for h in headers if headers[1:] and CURRENCY_WORDS.fullmatch(h[0])), [""] * len(cells)
-    )
     columns = []
     for n, name in enumerate(" ".join(name.split()) for name in names):
         heading = [header[n] for header in below]
+        stated = "".join(header[n] for header in moneys if header[n].lower() not in MISSING)
         title = "" if CURRENCY.fullmatch(name) else name  # A column named EUR holds exchange rates.
-        money = currency(" ".join([stated[n], *heading])) or currency(title) or stated[n].upper()
+        money = currency(" ".join([stated, *heading])) or currency(title) or stated
         columns.append(Column(name, quote_field(fields[n]), heading, cells[n], n, dates[n], money))
     return columns
 
@@ -182,7 +181,7 @@ def _names_and_fields(
 
 
 def _fill_right(header: list[str]) -> list[str]:
-    return pd.Series(header).where(list(map(bool, header))).ffill().fillna("").tolist()
+    return pd.Series([cell or None for cell in header], dtype="string").ffill().fillna("").tolist()
 
 
 def _unflatten(names: list[str]) -> tuple[list[str], list[str]]:

@@ -47,6 +47,11 @@ def attach_labels(columns: list[Column], wanted: list[str], notes: Notes) -> lis
         label, columns = _join_parts(label, columns, wanted, notes)
     labels = [column for n, column in enumerate(columns) if column is label or is_label(n, column)]
     label = label or max(labels, key=_is_timed, default=None)
+    if label and label.name and len({tuple(c.cells) for c in labels if c.name == label.name}) > 1:
+        doubt = f"Several columns are headed {label.name}, and differ, so the rows may not match."
+        if not wanted:
+            raise DataError(f"{doubt} Put each before its series. {REWRITE}")
+        notes.alarm(doubt)
     return [replace(column, labels=label) for column in columns if column not in labels]
 
 

@@ -250,7 +250,7 @@ def _side_by_side(table: Block) -> Block:
         if (
             (is_date(cells[cut]) or TIME_WORDS.fullmatch(table.headers[-1][cut]))
             and _holds_dates(table.headers, table.rows, cut)
-            and any(map(is_number, cells[dates[-1] + 1 : cut]))
+            and any(is_number(c) for _, row in table.rows[:40] for c in row[dates[-1] + 1 : cut])
             and any(row[cut] != row[dates[-1]] for _, row in table.rows)
         ):
             dates.append(cut)

@@ -92,10 +92,8 @@ def _settle_unit(
             f"{unit}. Use --unit {stated}, or choose other columns with --columns."
         )
     bare = bare & np.array([column.unit is None for column in assets.columns])
-    if unit is None and len(price) == len(marked):
-        return "price"
-    if unit is None and percent and not bare.any(axis=None):
-        return "percent"
+    if unit is None and names and not bare.any(axis=None):
+        return stated
     if unit is None:
         example = first_cell(cells, bare) if bare.any(axis=None) else "its numbers"
         raise DataError(

@@ -65,6 +65,7 @@ def test_the_shipped_histories_raise_no_alarm(read):
         ("Date;A;Ccy;B;Ccy", "{};USD", "{};EUR", "USD EUR"),
         ("Date;A;B", "${}", "{} USD", ""),
         ("Date;A;B", "{}p", "£{}", ""),
+        ("Name;A;B\nCurrency;USD;N/A", "{}", "{}", ""),
         ("Date;EUR;GBP", "{}", "{}", ""),
     ],
 )

@@ -44,6 +44,32 @@ def test_blocks_with_short_years_or_day_numbers_are_matched_by_date(read, date):
     assert read(text, "price", missing="drop-rows").returns.to_dict("list") == BOTH
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date;A;;Date;B\njanv.-21;1;;févr.-21;4\nfévr.-21;2;;mars-21;6\n",
+        "A,Date,B,Date\n1,2024-01-22,4,2024-01-23\n2,2024-01-23,6,2024-01-24\n",
+    ],
+)
+def test_series_whose_dates_cannot_be_matched_are_not_paired_by_row(read, text):
+    with pytest.raises(DataError, match="Several columns are headed Date"):
+        read(text, "percent")
+    reading = read(text, "percent", columns=["A"])
+    assert reading.returns["A"].tolist() == [0.01, 0.02] and reading.alarms
+
+
+def test_a_first_series_that_starts_lower_down(read):
+    text = (
+        "Date,A,,Date,B\n,,,2024-01-19,3\n2024-01-23,10,,2024-01-22,4\n2024-01-22,8,,2024-01-23,6"
+    )
+    assert read(text, "price", missing="drop-rows").returns.to_dict("list") == BOTH
+
+
+def test_a_ticker_with_no_price_need_not_state_its_unit(read):
+    text = "Date,Fund,NAV\n2024-01-31,A,$8\n2024-02-29,A,$10\n2024-02-29,B,\n"
+    assert read(text, missing="drop-assets").returns.to_dict("list") == {"A": [0.25]}
+
+
 def test_hours_in_named_zones_are_not_matched_by_the_clock(read):
     rows = [f"2024-01-22 {h}:00 {zone},{zone},{h}" for h in (10, 11) for zone in ("EST", "CET")]
     with pytest.raises(DataError, match="named zones"):

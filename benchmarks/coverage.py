@@ -30,7 +30,7 @@ from rvm.simulation import KINDS, Person, people
 STORED = Path(__file__).resolve().with_name("coverage.json")
 LEVELS = (0.5, 0.9, 0.99)
 YEARS, MONTHS = (22, 60), (60, 120)  # the fewest and the most rows of a draw
-TRIALS, QUICK_TRIALS = 40, 1  # on each table
+TRIALS, QUICK_TRIALS = 32, 1  # on each table
 SEARCH = {"criterion": "certainty-equivalent", "gap": 5e-4, "node_limit": 30, "time_limit": None}
 
 

@@ -24,7 +24,7 @@ from rvm.solvers.result import Result
 
 FEWEST_ROWS = 10
 DRAWS = 4000  # of the assets' luck, whose mean is then known to about 0.01 standard errors
-ROUNDS = 3  # of tilting the rows against the worst member, and finding the worst member again
+ROUNDS = 2  # of tilting the rows against the worst member, and finding the worst member again
 SPLITS = 4  # of the rows into halves. Each costs two solves.
 REFIT_GAP, REFIT_NODES = 1e-3, (5, 100)  # A refit gets the solve's own nodes, within this range.
 

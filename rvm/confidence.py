@@ -15,7 +15,7 @@ from scipy.special import softmax, stdtrit
 
 from rvm.checks import Array, number, whole
 from rvm.decisions.portfolio import Portfolio
-from rvm.errors import DataWarning, DomainWarning, InputError
+from rvm.errors import DataWarning, DomainWarning, InfeasibleError, InputError
 from rvm.preferences.conditions import Lottery
 from rvm.preferences.criteria import SureSum
 from rvm.preferences.utility_set import UtilitySet
@@ -76,7 +76,8 @@ def confidence_bound(
     """Estimate a sure sum that the portfolio is really worth at least, to a member of the set.
 
     The rows count as independent draws from the distribution that the future will also come from.
-    The estimate cannot allow for a change of era, nor for a disaster unlike any row.
+    The estimate cannot allow for a change of era, nor for a disaster unlike any row. With about as
+    many assets as rows, it holds less often than asked. With short sales it costs eight solves.
 
     Args:
         portfolio: The problem that was solved, with at least 10 equally likely rows.
@@ -102,9 +103,8 @@ def confidence_bound(
     scores = utility(outcomes)
     luck = _luck(portfolio.returns.to_numpy(), seed) * scores.std(ddof=1) / math.sqrt(rows)
     optimism = max(on_table - utility.inverse(scores.mean() - luck), 0.0)
-    if (
-        portfolio.lower[: len(portfolio.names)].min() < 0
-    ):  # Short sales pile up luck, so measure it.
+    if portfolio.lower[: len(portfolio.names)].min() < 0:
+        # Short sales pile up the luck of many assets, so measure it on the refits.
         scores = utility(refits.outcomes)
         seen, overall = scores.mean(axis=1, where=refits.halves), scores.mean(axis=1)
         optimism = max(optimism, float(np.mean(utility.inverse(seen) - utility.inverse(overall))))
@@ -115,11 +115,9 @@ def confidence_bound(
         worth, member = SureSum().value(table, outcomes, _tilted(member(outcomes), errors))
         least = min(least, worth)
 
-    value = max(least - optimism, utilities.domain[0])
+    margin, optimism = on_table - least, min(optimism, least - utilities.domain[0])
     note = "The clock stopped the solve, so another run may differ." if refits.seconds else ""
-    return ConfidenceBound(
-        value, confidence, on_table, on_table - least, least - value, note, refits
-    )
+    return ConfidenceBound(least - optimism, confidence, on_table, margin, optimism, note, refits)
 
 
 def _luck(returns: Array, seed: int) -> float:
@@ -181,8 +179,15 @@ class _Refits:
         benchmark = self.result.benchmark
         if benchmark is not None and len(benchmark.outcomes) == len(half):  # It goes by the rows.
             benchmark = Lottery(benchmark.outcomes[half])
+        try:
+            portfolio = Portfolio(self.portfolio.returns[half], self.portfolio.constraints)
+        except InfeasibleError:  # A user's own constraint may depend on the rows.
+            raise InputError(
+                "The constraints cannot be met on half of the rows, so the portfolio cannot be "
+                "chosen again on halves. Loosen the one that depends on the returns."
+            ) from None
         refit = solve(
-            Portfolio(self.portfolio.returns[half], self.portfolio.constraints),
+            portfolio,
             self.utilities,
             criterion=self.result.criterion,
             benchmark=benchmark,

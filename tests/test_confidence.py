@@ -142,6 +142,17 @@ def test_short_sales_are_charged_for_the_luck_that_they_pile_up():
     assert bound.optimism > 1.6 * stats.sem(outcomes)  # The luckiest of eight assets has 1.42.
 
 
+def test_a_constraint_that_half_of_the_rows_cannot_meet_costs_only_the_refits():
+    class Gain(rvm.Constraint):
+        def rows(self, model):
+            yield model.returns.mean() @ model.weights >= 0.05
+
+    bound = estimate(pd.DataFrame({"long shot": [0.9] + [0.01] * 10}), constraints=Gain())
+    assert bound.value < bound.on_table
+    with pytest.raises(rvm.InputError, match="cannot be met on half of the rows"):
+        _ = bound.weights
+
+
 def test_a_solve_that_the_clock_stopped_is_noted(solved):
     portfolio, utilities, result = solved
     stopped = replace(result, status="time_limit", seconds=1e-6)

@@ -73,8 +73,8 @@ def test_the_report_names_its_extra_and_runs_with_it(tmp_path):
 
     install(python, *PINS, f"{package}[report]", folder=tmp_path)
     assert run(*report, folder=tmp_path) == ""
-    sure = re.search(r"a sure sum of ([\d,]+)", page.read_text("utf-8"))[1].replace(",", "")
-    assert int(sure) == int(50_000 * json.loads(solved)["value"])
+    sure = re.search(r'(?s)id="guarantee".*?"big">([\d,]+)', page.read_text("utf-8"))[1]
+    assert int(sure.replace(",", "")) == int(50_000 * json.loads(solved)["value"])
 
 
 def test_the_package_leaves_pulp_4_as_it_is_and_works_on_it(tmp_path):

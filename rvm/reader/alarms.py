@@ -7,6 +7,7 @@ import pandas as pd
 
 from rvm.guards import listed
 from rvm.reader.headers import Column
+from rvm.reader.horizons import usual_days
 from rvm.reader.numbers import currency
 
 RARE = 8  # A suspect move is this many times the asset's median move, in logarithms.
@@ -16,6 +17,7 @@ def price_jumps(prices: pd.DataFrame) -> Iterator[str]:
     """Name the prices that leap and come back at once, or change by a whole factor and stay."""
     slips: list[str] = []
     splits: list[str] = []
+    daily = usual_days(prices.index) < 5
     for name, column in prices.items():
         known = column.dropna()
         moves = np.diff(np.log(known.to_numpy()))
@@ -30,9 +32,9 @@ def price_jumps(prices: pd.DataFrame) -> Iterator[str]:
         # A crash seldom divides a price by a whole number, and hardly ever by more than 5.
         factor = np.exp(size.clip(max=10))
         whole = (np.abs(np.log(factor / factor.round())) < noise) | (factor > 5)
-        # It may by 3 for 2, but then the periods around it are not as calm as ever.
+        # A month may well lose a third. A day seldom does, and then those around it are stormy.
         calm = pd.Series(size).mask(rare).rolling(9, 1, center=True).mean().to_numpy() < 2 * usual
-        whole |= calm & (np.abs(size - np.log(1.5)) < noise)
+        whole |= daily & calm & (np.abs(size - np.log(1.5)) < noise)
         for row in np.flatnonzero(undone | (rare & whole & ~np.roll(undone, 1))):
             pair = known.iloc[row : row + 2]
             before, after, date = *pair, pair.index.astype(str)[1]

@@ -44,6 +44,12 @@ def test_a_fall_by_a_third_in_stormy_days_is_no_split(read):
     assert not read(prices.to_csv(), "price").warnings
 
 
+def test_a_month_that_loses_a_third_is_no_split(read):
+    prices = walk(0).set_axis(pd.date_range("1985-12-31", periods=60, freq="ME"))
+    prices.loc["1987-10":, "A"] *= 2 / 3
+    assert not read(prices.to_csv(), "price").warnings
+
+
 def test_the_shipped_histories_raise_no_alarm(read):
     for returns in (rvm.paper_returns(), rvm.industry_returns()):
         assert not read((100 * (1 + returns).cumprod()).to_csv(), "price").alarms

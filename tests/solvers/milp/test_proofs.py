@@ -199,7 +199,10 @@ def test_a_subclass_that_changes_a_step_is_not_believed():
         def __init__(self):
             super().__init__(msg=False)
 
-    assert "beats the solver's" in solve(Hasty(msg=False), PAPER, sample(12)).message
+    message = solve(Hasty(msg=False), PAPER, sample(12)).message
+    assert "bound is not used" in message
+    if hasattr(pulp, "LpStatus"):  # Only PuLP 3 calls that stop optimal.
+        assert "beats the solver's" in message
     assert "certified search" not in solve(Quiet()).message
 
 

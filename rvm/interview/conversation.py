@@ -20,7 +20,6 @@ from rvm.files import check_writable, locate
 from rvm.interview.questions import Interviewer, new_preferences, quiet_set
 from rvm.interview.stakes import Choice
 from rvm.money import (
-    CONFIDENCE,
     LEAST_WEALTH,
     MOST_WEALTH,
     WEALTH,
@@ -68,8 +67,8 @@ def ask(
         questions: How many answers to add. By default it stops when more are not worth it, or
             at 20.
         wealth: What she has to invest. By default it is the file's, or 10,000.
-        shape: ``"concave"``, ``"s-shaped"`` or ``"any"``. By default it is the file's, and for a
-            new file all the answers decide.
+        shape: ``"concave"``, ``"s-shaped"``, ``"goal"`` or ``"any"``. By default it is the file's,
+            and for a new file all the answers decide.
         constraints: Limits on the portfolio, as for ``Portfolio``.
         read: Shows a prompt and returns the reply. By default it is ``input``.
         write: Shows a line.
@@ -143,8 +142,8 @@ class _Conversation:
         return read_preferences(self.path) if os.path.lexists(self.path) else None
 
     def start_from(self, found: Preferences) -> None:
-        if found.shape_is_open and "shape" in self.changes:  # The turn was inferred with the shape.
-            found = replace(found, status_quo=None)
+        if found.shape_is_open and self.changes.get("shape", found.shape) != found.shape:
+            found = replace(found, status_quo=None)  # It was inferred with the shape.
         self.preferences = replace(found, **self.changes)
         self.money = Money(self.preferences.wealth or WEALTH)
         returns, constraints = self.portfolio.returns, self.portfolio.constraints
@@ -169,7 +168,7 @@ class _Conversation:
         if np.allclose(paper_returns().reindex(returns.index, columns=returns.columns), returns):
             self.say(
                 "This is a demonstration on the returns of 1973 to 1994, and no advice for today's "
-                "markets. For a table of your own, use --data.\n"
+                "markets. For a table of your own, use --data."
             )
         period = period_name(returns)
         self.say(
@@ -265,9 +264,7 @@ class _Conversation:
         count = len(self.portfolio.returns)
         rows = f"{count:,} {'period' if period[0].isdigit() else period}{'s' * (count != 1)}"
         try:
-            bound = confidence_bound(
-                self.portfolio, result.worst_case.utilities, result, CONFIDENCE
-            )
+            bound = confidence_bound(self.portfolio, result.worst_case.utilities, result)
             self.say(f"\n{estimate_sentence(self.money.at_least(bound.value), rows)} {bound.note}")
         except InputError as error:
             self.say(f"\nThere is no estimate that allows for luck. {error}")

@@ -1,7 +1,7 @@
 """A panel of members of the set, each a guess at the person, and the portfolios that they favour.
 
-The panel only chooses questions. The portfolio that is advised, and its guarantee, come from the
-whole set, so a person who is like nobody on the panel gets worse questions but no false promise.
+The panel chooses questions, and ranks the shapes that fit her answers. The advice and its guarantee
+come from the whole set of that shape, so they hold for any member, on the panel or not.
 """
 
 from collections.abc import Sequence

@@ -31,13 +31,14 @@ from rvm.preferences.utility_set import UtilitySet
 from rvm.preferences_file import Answer, Preferences
 from rvm.solvers.dispatch import SLIVER
 
-CHECK_EVERY = 6  # One question in this many has an answer that an earlier one implies.
+CHECK_EVERY = 6  # One question in this many has an answer that is already implied.
 NEAR = 1  # A question whose outcomes all lie within this many steps of another's repeats it.
 DEEPER, DEEPER_AT_RANDOM = 2, 5  # Losses may go this many steps beyond the portfolio's.
 UNSEEN = 0.25  # how far an unseen period falls below the worst, in standard deviations
 TIE_BREAK = 1e-3  # in steps of money
 NEGLIGIBLE = 0.005  # a gain that is not worth more questions, as a share of the usual range
 MOST_SCENARIOS, MOST_QUESTIONS = 1000, 12_000  # More are stood in for by a sample.
+MOST_OUTCOMES = 120  # in the answers so far, beyond which the LPs would keep her waiting
 LEAN = 2  # A vote for a goal counts this often, since that shape holds every concave utility.
 WIDEST = (1e-4, 1e3)  # the band of the panel, if the shape is open
 ROUNDS = 5  # of looking for corners of the constraints
@@ -122,7 +123,8 @@ class Interviewer:
             # Take the check that is most likely to expose a mistake or a shape that is wrong.
             surprise = np.where(implied > 0, 1 - chance, chance)
             scores = np.where(implied, scores + (value + self.negligible) * surprise, -np.inf)
-        elif not answers:  # The worst member refuses nearly every toss, so find one that she takes.
+        elif not answers or len(table.breaks) > MOST_OUTCOMES:
+            # The worst member refuses nearly every toss, so look for one that the person takes.
             scores += value * chance
         else:
             scores = aimed_scores(table, jury, target, questions, gambles, scores + value)
@@ -131,7 +133,7 @@ class Interviewer:
     def fit(self, answers: Sequence[Answer]) -> Preferences:
         """Return the preferences with these answers, and with the shape that they suggest if open.
 
-        That is the shape which sets aside the fewest answers, and of those the jury's commonest.
+        That is the shape which sets aside the fewest answers, and of those the jury's likeliest.
         """
         if self._fitted.answers != tuple(answers):  # Mending is slow, so the last one is kept.
             fits = []

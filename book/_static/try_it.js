@@ -62,10 +62,10 @@
   // A path is the replies so far, such as "121". Each node holds the answer that led to it.
   function download(data, path) {
     const answers = [...path].map((_, i) => data.tree[path.slice(0, i + 1)].answer);
-    const file = { ...data.blank, shape: data.tree[path].shape, answers };
+    const file = { ...data.blank, ...data.tree[path].shape, answers };
     const link = document.createElement("a");
     link.href = URL.createObjectURL(
-      new Blob([`${JSON.stringify(file, null, 2)}\n`], { type: "application/json" }),
+      new Blob([`${JSON.stringify(file, (_, value) => value ?? undefined, 2)}\n`], { type: "application/json" }),
     );
     link.download = "me.json";
     link.click();
@@ -105,8 +105,12 @@
         (node.options ? options[0] : part("download")).focus({ preventScroll: true });
       }
 
-      part("worth").innerHTML = `This portfolio is worth at least <strong>${node.guarantee}</strong>
-        for sure to you.`;
+      part("worth").innerHTML = node.estimate
+        ? `Cautious estimate: allowing for luck, this portfolio should be worth at least
+          <strong>${node.estimate}</strong> for sure to you. That is meant to hold 9 times in 10.
+          On the table alone it is proved to be worth at least ${node.guarantee}.`
+        : `On the table alone, this portfolio is worth at least <strong>${node.guarantee}</strong>
+          for sure to you.`;
       part("note").textContent = node.note;
       rows.forEach((row, i) => {
         row.querySelector(".bar").style.width = `${100 * node.weights[i]}%`;

@@ -24,7 +24,7 @@ def shown(tab):
     return tab.locator("[data-try-it]").inner_text(), tab.locator(".try-set").inner_html()
 
 
-@pytest.mark.parametrize("replies", ["1221211", "2121122", "1112222"])
+@pytest.mark.parametrize("replies", ["122121", "212112", "111222"])
 def test_the_download_gives_the_same_portfolio_through_solve(
     tab, replies, tmp_path, capsys, monkeypatch
 ):
@@ -34,12 +34,14 @@ def test_the_download_gives_the_same_portfolio_through_solve(
         tab.get_by_role("button", name="Download me.json").click()
     download.value.save_as(file := tmp_path / download.value.suggested_filename)
 
-    assert cli.main(["solve", "--preferences", str(file), "--json"]) == 0
+    assert cli.main(["solve", "--preferences", str(file), "--confidence", "0.9", "--json"]) == 0
     solved = json.loads(capsys.readouterr().out)
     rows = [row.split("\t") for row in tab.locator(".try-weights tr").all_inner_texts()]
     weights = {name.strip(): float(share.strip("%\n")) / 100 for name, *_, share in rows}
     assert weights == pytest.approx(solved["weights"], abs=6e-4)
-    expect(tab.locator(".try-worth strong")).to_have_text(f"{int(10_000 * solved['value']):,}")
+    estimate, proved = (f"{int(10_000 * solved[key]):,}" for key in ("confidence_bound", "value"))
+    expect(tab.locator(".try-worth strong")).to_have_text(estimate)
+    expect(tab.locator(".try-worth")).to_contain_text(f"proved to be worth at least {proved}")
     assert ("set aside" in tab.locator(".try-note").inner_text()) == bool(solved["set_aside"])
 
     # The same replies in a terminal meet the same questions.
@@ -64,22 +66,22 @@ def test_an_answer_changes_the_page_and_back_restores_it(tab):
 
 def test_the_keyboard_alone_gets_to_the_download_and_back(tab):
     tab.locator("[data-reply='1']").focus()
-    for key in ["Enter", "Tab", "Space", "1", "2", "1", "1"]:
+    for key in ["Enter", "Tab", "Space", "1", "2", "1"]:
         tab.keyboard.press(key)
-    expect(tab.locator(".try-prompt")).to_contain_text("Question 7 of 7")
+    expect(tab.locator(".try-prompt")).to_contain_text("Question 6 of 6")
     tab.keyboard.press("Enter")
     with tab.expect_download():
         tab.keyboard.press("Enter")
-    for key in ["Tab", *["Enter"] * 7]:
+    for key in ["Tab", *["Enter"] * 6]:
         tab.keyboard.press(key)
-    expect(tab.locator(".try-prompt")).to_contain_text("Question 1 of 7")
+    expect(tab.locator(".try-prompt")).to_contain_text("Question 1 of 6")
     expect(tab.locator("[data-reply='1']")).to_be_focused()
 
 
 def test_the_offers_stay_in_place_and_are_large_enough_to_touch(tab):
     button, places = tab.locator("[data-reply='2']"), set()
     button.scroll_into_view_if_needed()
-    for _ in range(7):
+    for _ in range(6):
         box = button.bounding_box()
         assert box["height"] >= 44 and box["x"] + box["width"] <= tab.viewport_size["width"]
         places.add(round(box["y"] + tab.evaluate("scrollY")))

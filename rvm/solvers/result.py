@@ -107,4 +107,5 @@ class Result:
             "seconds": self.seconds,
             "criterion": self.criterion,
             "set_aside": list(self.set_aside),
+            "message": self.message,
         }

@@ -12,7 +12,7 @@ import rvm
 from rvm import cli
 from rvm.solvers.monitor import Monitor
 
-KEYS = {"status", "value", "bound", "exact_value", "weights", "scenarios", "seconds"}
+KEYS = {"message", "status", "value", "bound", "exact_value", "weights", "scenarios", "seconds"}
 KEYS |= {"criterion", "set_aside"}
 
 

@@ -31,7 +31,12 @@ STORED = Path(__file__).resolve().with_name("coverage.json")
 LEVELS = (0.5, 0.9, 0.99)
 YEARS, MONTHS = (22, 60), (60, 120)  # the fewest and the most rows of a draw
 TRIALS, QUICK_TRIALS = 32, 1  # on each table
-SEARCH = {"criterion": "certainty-equivalent", "gap": 5e-4, "node_limit": 30, "time_limit": None}
+SEARCH: dict[str, Any] = {
+    "criterion": "certainty-equivalent",
+    "gap": 5e-4,
+    "node_limit": 30,
+    "time_limit": None,
+}
 
 
 def shipped() -> list[Instance]:

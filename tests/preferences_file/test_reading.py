@@ -76,7 +76,7 @@ def test_what_may_be_left_out(read):
         ('"worse": 1.0', '"worse": 2.1', 'answer 2, "worse": 2.1 lies beyond the domain [0.5, 2]'),
         ('"lower": 0.8', '"lower": 80', 'condition 3, "lower": 80 lies beyond'),
         ("1.02", "0", '"status_quo": 0 lies beyond the domain'),
-        ("1.02", "2", 'turns at its status quo, but 2 is not inside'),
+        ("1.02", "2", "turns at its status quo, but 2 is not inside"),
         ("[0.5, 2.0]", "[2.0, 0.5]", '"domain": Expected two numbers, the smaller one first'),
         ("[0.5, 2.0]", "[-1, 2]", '"reference": CRRA utility'),
         ("[0.05, 20.0]", "[5, 20]", '"band": [5, 20] does not fit'),

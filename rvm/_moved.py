@@ -41,13 +41,6 @@ MODULES = {
     "solvers.simplices": ["solvers.search.simplices"],
     "solvers.tangents": ["solvers.search.tangents"],
 }
-RENAMED = {
-    "reader.tables.Table": "Block",
-    "solvers.lotteries.ranges": "join_ranges",
-    "solvers.majorants.Shelf": "Stack",
-    "solvers.tangents.Roofs": "Relaxations",
-    "solvers.tangents.Tangents": "CuttingPlanes",
-}
 
 
 def find(module: str, name: str) -> Any:
@@ -59,8 +52,8 @@ def find(module: str, name: str) -> Any:
     if name == "__all__" and homes:
         return [each for home in homes for each in vars(home) if not each.startswith("_")]
     for home in homes:
-        if not name.startswith("__") and RENAMED.get(path, name) in vars(home):
-            return vars(home)[RENAMED.get(path, name)]
+        if not name.startswith("__") and name in vars(home):
+            return vars(home)[name]
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 

@@ -24,18 +24,27 @@ GITHUB = "https://github.com/"
 
 def clean(address: str) -> str:
     """A web address without the ending that it has when it is copied for cloning."""
-    return address.rstrip("/").removesuffix(".git") if address.startswith("http") else address
+    return (
+        address.rstrip("/").removesuffix(".git")
+        if address.startswith("http")
+        else address
+    )
 
 
 def button_address(repository: str, page: str) -> str | None:
     """Where Colab opens a page, if it is a chapter and the repository is on GitHub."""
     if not (repository.startswith(GITHUB) and page.startswith("notebooks/")):
         return None
-    name, file = repository.removeprefix(GITHUB), page.removeprefix("notebooks/")
+    name, file = (
+        repository.removeprefix(GITHUB),
+        page.removeprefix("notebooks/"),
+    )
     return f"https://colab.research.google.com/github/{name}/blob/{BRANCH}/{file}.ipynb"
 
 
-def with_install_cell(notebook: NotebookNode, repository: str, branch: str) -> NotebookNode:
+def with_install_cell(
+    notebook: NotebookNode, repository: str, branch: str
+) -> NotebookNode:
     """The `chapters` extra has all that a chapter imports, and none of the tools of the build."""
     source = (
         "# Install rvm, and the version of PuLP that comes with the solver CBC.\n"
@@ -50,11 +59,17 @@ def push(root: Path, remote: str, repository: str, branch: str) -> bool:
 
     def git(*arguments: str, text: str = "") -> str:
         command = ["git", "-C", str(root), *arguments]
-        return subprocess.check_output(command, input=text.encode()).decode().strip()
+        return (
+            subprocess.check_output(command, input=text.encode())
+            .decode()
+            .strip()
+        )
 
     entries = []
     for path in sorted(root.glob("notebooks/*.ipynb")):
-        copy = nbformat.writes(with_install_cell(read(path), repository, branch))
+        copy = nbformat.writes(
+            with_install_cell(read(path), repository, branch)
+        )
         blob = git("hash-object", "-w", "--stdin", text=copy)
         entries.append(f"100644 blob {blob}\t{path.name}\n")
     tree, parent = git("mktree", text="".join(entries)), []
@@ -63,7 +78,9 @@ def push(root: Path, remote: str, repository: str, branch: str) -> bool:
         if git("rev-parse", "FETCH_HEAD^{tree}") == tree:
             return False
         parent = ["-p", "FETCH_HEAD"]
-    commit = git("commit-tree", tree, *parent, "-m", "Update the chapters for Colab")
+    commit = git(
+        "commit-tree", tree, *parent, "-m", "Update the chapters for Colab"
+    )
     git("push", "--quiet", remote, f"{commit}:refs/heads/{BRANCH}")
     return True
 
@@ -72,18 +89,26 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         prog="python -m book.colab", description=__doc__.split("\n")[0]
     )
-    parser.add_argument("remote", help="the git remote to push to, such as origin")
+    parser.add_argument(
+        "remote", help="the git remote to push to, such as origin"
+    )
     remote = parser.parse_args().remote
-    settings = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))["repository"]
+    settings = yaml.safe_load(
+        (ROOT / "_config.yml").read_text(encoding="utf-8")
+    )["repository"]
     repository = clean(os.environ.get("RVM_REPOSITORY") or settings["url"])
     if not repository:
-        parser.error("set `repository: url` in _config.yml, or RVM_REPOSITORY, to its address")
+        parser.error(
+            "set `repository: url` in _config.yml, or RVM_REPOSITORY, to its address"
+        )
     try:
         pushed = push(ROOT, remote, repository, settings["branch"])
     except subprocess.CalledProcessError:
         print("Nothing was pushed. The cause is above.", file=sys.stderr)
         return 1
-    print(f"The branch {BRANCH} of {remote} {'is now' if pushed else 'was already'} up to date.")
+    print(
+        f"The branch {BRANCH} of {remote} {'is now' if pushed else 'was already'} up to date."
+    )
     return 0
 
 

@@ -54,21 +54,31 @@ def ends(rule: ast.expr, names: dict[str, Any]) -> list:
 def values_to_try(notebook: NotebookNode) -> dict[str, list]:
     """For each parameter, the values other than its default at which to run the chapter."""
     cells = code_cells(notebook)
-    position = [("parameters" in cell.metadata.get("tags", [])) for cell in cells].index(True)
+    position = [
+        ("parameters" in cell.metadata.get("tags", [])) for cell in cells
+    ].index(True)
     names: dict[str, Any] = {}
     for cell in cells[0], cells[position]:  # the imports and the defaults
         exec(cell.source, names)
     (check,) = (
         node
         for node in ast.walk(ast.parse(cells[position + 1].source))
-        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("check_parameters")
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func).endswith("check_parameters")
     )
-    values = {str(keyword.arg): ends(keyword.value, names) for keyword in check.keywords}
+    values = {
+        str(keyword.arg): ends(keyword.value, names)
+        for keyword in check.keywords
+    }
     if "seed" in values:
         values["seed"] = [(names["seed"] or 0) + step for step in (1, 2)]
-    stated = json.loads(json.dumps(cells[position].metadata.get("extremes", {})))  # plain dicts
+    stated = json.loads(
+        json.dumps(cells[position].metadata.get("extremes", {}))
+    )  # plain dicts
     if unknown := set(stated) - set(values):
-        raise ChapterError(f"The extremes name {', '.join(sorted(unknown))}: no such parameter.")
+        raise ChapterError(
+            f"The extremes name {', '.join(sorted(unknown))}: no such parameter."
+        )
     return {
         name: [value for value in tried if value != names[name]]
         for name, tried in (values | stated).items()
@@ -80,7 +90,10 @@ def transcript(notebook: NotebookNode, file: Path) -> Iterator[str]:
     figures = 0
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            yield from (heading[0] for heading in markup.outside_code(HEADING, cell.source))
+            yield from (
+                heading[0]
+                for heading in markup.outside_code(HEADING, cell.source)
+            )
         for output in cell.get("outputs", []):
             data = output.get("data", {})
             if "image/png" in data:
@@ -106,10 +119,16 @@ def run(chapter: Chapter, parameters: dict[str, Any], file: Path) -> str:
         notebook = read(output)
         output.unlink()
         lines += transcript(notebook, file)
-        outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
-        warnings = [output.text for output in outputs if output.get("name") == "stderr"]
+        outputs = [
+            output for cell in code_cells(notebook) for output in cell.outputs
+        ]
+        warnings = [
+            output.text for output in outputs if output.get("name") == "stderr"
+        ]
         if warnings and not fault:
-            fault = f"{chapter.name} wrote to standard error:\n{''.join(warnings)}"
+            fault = (
+                f"{chapter.name} wrote to standard error:\n{''.join(warnings)}"
+            )
     if fault:
         lines.append(f"**FAILED**\n\n```\n{fault}\n```")
     file.write_text("\n\n".join(lines) + "\n", encoding="utf-8")
@@ -122,15 +141,26 @@ def main(argv: list[str] | None = None, root: Path = ROOT) -> int:
         description=__doc__,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("chapters", nargs="*", help="names such as duality; the default is all")
-    parser.add_argument("--only", action="append", metavar="NAME", help="vary only this parameter")
-    parser.add_argument("--list", action="store_true", help="list the values, and run nothing")
+    parser.add_argument(
+        "chapters", nargs="*", help="names such as duality; the default is all"
+    )
+    parser.add_argument(
+        "--only",
+        action="append",
+        metavar="NAME",
+        help="vary only this parameter",
+    )
+    parser.add_argument(
+        "--list", action="store_true", help="list the values, and run nothing"
+    )
     arguments = parser.parse_args(argv)
     paths = {path.stem: path for path in sorted(root.glob("notebooks/*.ipynb"))}
     plans = {}
     for name in [Path(name).stem for name in arguments.chapters] or paths:
         if name not in paths:
-            parser.error(f"there is no chapter {name}. Choose from {', '.join(paths)}")
+            parser.error(
+                f"there is no chapter {name}. Choose from {', '.join(paths)}"
+            )
         try:
             plans[name] = values_to_try(read(paths[name]))
         except ChapterError as error:
@@ -144,8 +174,14 @@ def main(argv: list[str] | None = None, root: Path = ROOT) -> int:
         runs: dict[str, dict] = {} if arguments.only else {"defaults": {}}
         for parameter, values in plan.items():
             if parameter in (arguments.only or plan):
-                print(f"{name}: {parameter} takes {values or 'no other value'}", flush=True)
-                runs |= {f"{parameter}-{n}": {parameter: v} for n, v in enumerate(values, 1)}
+                print(
+                    f"{name}: {parameter} takes {values or 'no other value'}",
+                    flush=True,
+                )
+                runs |= {
+                    f"{parameter}-{n}": {parameter: v}
+                    for n, v in enumerate(values, 1)
+                }
         if arguments.list:
             continue
         folder = root / "_build" / "extremes" / name
@@ -156,10 +192,18 @@ def main(argv: list[str] | None = None, root: Path = ROOT) -> int:
             started, file = time.perf_counter(), folder / f"{label}.md"
             fault = run(Chapter(root, paths[name]), parameters, file)
             failed += bool(fault)
-            outcome = "FAILED" if fault else f"{time.perf_counter() - started:.0f} s"
-            print(f"{file.relative_to(root)} {parameters or ''}: {outcome}", flush=True)
+            outcome = (
+                "FAILED" if fault else f"{time.perf_counter() - started:.0f} s"
+            )
+            print(
+                f"{file.relative_to(root)} {parameters or ''}: {outcome}",
+                flush=True,
+            )
     if failed:
-        print(f"Runs that failed: {failed}. The file of each ends with the cause.", file=sys.stderr)
+        print(
+            f"Runs that failed: {failed}. The file of each ends with the cause.",
+            file=sys.stderr,
+        )
     return int(failed > 0)
 
 

@@ -12,7 +12,9 @@ from book.tools.markup import ends_solution
 def without_solutions(notebook: NotebookNode) -> NotebookNode:
     cells, in_solution = [], False
     for cell in notebook.cells:
-        if cell.cell_type == "markdown" and cell.source.lstrip().startswith("**Solution"):
+        if cell.cell_type == "markdown" and cell.source.lstrip().startswith(
+            "**Solution"
+        ):
             in_solution = True
             cells += [new_markdown_cell("*Your answer.*"), new_code_cell()]
         elif ends_solution(cell):

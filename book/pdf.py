@@ -53,9 +53,13 @@ def read_pages(site: Path) -> list[Page]:
         text = (site / path).read_text(encoding="utf-8")
         return Page(path, BeautifulSoup(text, "html.parser"), part)
 
-    (path,) = re.findall(r"url=([^\"]+)", (site / "index.html").read_text(encoding="utf-8"))
+    (path,) = re.findall(
+        r"url=([^\"]+)", (site / "index.html").read_text(encoding="utf-8")
+    )
     pages, part = [load(path)], ""
-    for entry in pages[0].soup.select("nav.bd-links :is(.caption-text, li.toctree-l1 > a)"):
+    for entry in pages[0].soup.select(
+        "nav.bd-links :is(.caption-text, li.toctree-l1 > a)"
+    ):
         if entry.name != "a":
             part = entry.get_text()
         elif entry["href"] != "#":
@@ -67,11 +71,17 @@ def read_pages(site: Path) -> list[Page]:
 def resolve(page: str, address: str) -> str:
     """The path within the site to which an address on this page leads."""
     path = unquote(urlsplit(address).path)
-    return posixpath.normpath(posixpath.join(posixpath.dirname(page), path)) if path else page
+    return (
+        posixpath.normpath(posixpath.join(posixpath.dirname(page), path))
+        if path
+        else page
+    )
 
 
 def joint_id(page: str, anchor: str = "") -> str:
-    return re.sub(r"[^A-Za-z0-9]", "-", f"{page.removesuffix('.html')}--{anchor}")
+    return re.sub(
+        r"[^A-Za-z0-9]", "-", f"{page.removesuffix('.html')}--{anchor}"
+    )
 
 
 def prepare(page: Page, site: Path, printed: set[str]) -> None:
@@ -80,10 +90,14 @@ def prepare(page: Page, site: Path, printed: set[str]) -> None:
     for cell in article.select("details.hide"):
         if not cell.find_parent(class_="solution"):  # folded checks and drawing
             cell.decompose()
-    for clutter in article.select(".headerlink, .toctree-wrapper, script, details.hide > summary"):
+    for clutter in article.select(
+        ".headerlink, .toctree-wrapper, script, details.hide > summary"
+    ):
         clutter.decompose()
     for cell in article.select("div.cell"):
-        if not cell.get_text(strip=True) and not cell.img:  # it would part a heading from its text
+        if (
+            not cell.get_text(strip=True) and not cell.img
+        ):  # it would part a heading from its text
             cell.decompose()
     for details in article.select("details"):
         details["open"] = ""
@@ -109,10 +123,16 @@ def contents(pages: list[Page]) -> str:
     for page in pages:
         if page.part:
             lines.append(f'<p class="part">{html.escape(page.part)}</p>')
-        for heading in page.article.select("h1, h2" if "notebooks/" in page.path else "h1"):
+        for heading in page.article.select(
+            "h1, h2" if "notebooks/" in page.path else "h1"
+        ):
             (section, *_) = heading.find_parents(id=True)
-            title = f"<span>{html.escape(heading.get_text())}</span><span></span>"
-            lines.append(f'<a class="{heading.name}" href="#{section["id"]}">{title}</a>')
+            title = (
+                f"<span>{html.escape(heading.get_text())}</span><span></span>"
+            )
+            lines.append(
+                f'<a class="{heading.name}" href="#{section["id"]}">{title}</a>'
+            )
     return f'<nav class="contents"><h1>Contents</h1>{"".join(lines)}</nav>'
 
 
@@ -123,7 +143,10 @@ def document(site: Path) -> str:
         prepare(page, site, {page.path for page in pages})
     config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
     static, title = site / "_static", html.escape(config["title"])
-    head = [f'<link rel="stylesheet" href="{(static / name).as_uri()}">' for name in STYLES]
+    head = [
+        f'<link rel="stylesheet" href="{(static / name).as_uri()}">'
+        for name in STYLES
+    ]
     scripts = [static / "explorer.js", *static.glob("mathjax/tex-chtml.js")]
     head += [f'<script src="{script.as_uri()}"></script>' for script in scripts]
     return f"""<!doctype html><html lang="en" data-theme="light"><meta charset="utf-8">
@@ -151,21 +174,40 @@ def print_site(site: Path) -> bytes:
         tab = browser.new_page(viewport={"width": TEXT_WIDTH, "height": 900})
         tab.emulate_media(media="print")
         tab.goto(file.as_uri(), timeout=0)
-        tab.evaluate("MathJax.startup.promise.then(() => document.fonts.ready).then(() => null)")
+        tab.evaluate(
+            "MathJax.startup.promise.then(() => document.fonts.ready).then(() => null)"
+        )
         tab.evaluate(SHRINK_TO_FIT)
-        tab.evaluate(FILL_IN_PAGES, page_numbers(tab.pdf(prefer_css_page_size=True)))
-        return tab.pdf(prefer_css_page_size=True, print_background=True, outline=True, tagged=True)
+        tab.evaluate(
+            FILL_IN_PAGES, page_numbers(tab.pdf(prefer_css_page_size=True))
+        )
+        return tab.pdf(
+            prefer_css_page_size=True,
+            print_background=True,
+            outline=True,
+            tagged=True,
+        )
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="python -m book.pdf", description=__doc__.split("\n")[0])
-    parser.add_argument("--site", type=Path, default=ROOT / "_build/html", help="the built site")
-    parser.add_argument("--output", type=Path, default=ROOT / "_build/rvm-book.pdf")
+    parser = argparse.ArgumentParser(
+        prog="python -m book.pdf", description=__doc__.split("\n")[0]
+    )
+    parser.add_argument(
+        "--site", type=Path, default=ROOT / "_build/html", help="the built site"
+    )
+    parser.add_argument(
+        "--output", type=Path, default=ROOT / "_build/rvm-book.pdf"
+    )
     arguments = parser.parse_args()
     if not (arguments.site / "index.html").is_file():
-        parser.error(f"there is no site in {arguments.site}. Run `make book` first")
+        parser.error(
+            f"there is no site in {arguments.site}. Run `make book` first"
+        )
     if not arguments.output.parent.is_dir() or arguments.output.is_dir():
-        parser.error(f"--output must name a file in a folder that exists, not {arguments.output}")
+        parser.error(
+            f"--output must name a file in a folder that exists, not {arguments.output}"
+        )
     try:
         write_atomically(arguments.output, print_site(arguments.site.resolve()))
     except (OSError, InputError) as error:

@@ -29,6 +29,7 @@ ORDER = [
     for page in part["chapters"]
 ]
 LONGEST_CELL = 25  # lines, as the book prints them
+LONGEST_LINE = 80  # characters, which is what the column holds
 each_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -243,6 +244,15 @@ def test_convention_a_visible_cell_uses_no_name_from_a_folded_one(path):
 def test_convention_a_visible_cell_is_short(path):
     printed = [markup.without_plumbing(cell.source).splitlines() for cell in lesson_cells(path)]
     long = [f"{len(lines)} lines: {lines[0]}" for lines in printed if len(lines) > LONGEST_CELL]
+    assert not long, "\n".join(long)
+
+
+@each_notebook
+def test_convention_a_printed_line_fits_the_column(path):
+    """Ruff wraps code, but neither comments nor strings."""
+    cells = [c for c in code_cells(read(path)) if not {"remove-input", "remove-cell"} & tags(c)]
+    lines = [line for cell in cells for line in markup.without_plumbing(cell.source).splitlines()]
+    long = [line for line in lines if len(line) > LONGEST_LINE]
     assert not long, "\n".join(long)
 
 

@@ -142,6 +142,8 @@ def _check_order(labels: pd.Index) -> None:
             with suppress(DataError):
                 times = read_periods(dates, True, Notes())
         numbers = [[int(number) for number in re.findall("[0-9]+", text)] for text in texts]
+        month_ends = all(len(found) == 1 and 28 <= found[0] <= 31 for found in numbers)
+        times = times[:0] if month_ends else times  # "Jan 31, Feb 28" may be days, not years.
         counts_up = all(a < b for a, b in pairwise(numbers))  # as FY23 and FY24 do
         if len(times) < len(texts) and times.is_monotonic_increasing and not counts_up:
             warnings.warn(

@@ -157,6 +157,7 @@ def test_a_walk_checks_text_and_says_when_it_cannot_tell(result):
     for labels in (
         ["boom", "bust", "boom"],
         ["Dez 2023", "Mai 2023"],
+        ["Jan 31", "Feb 28", "Mar 31", "Apr 30"],
         ["oil 1973", "war 1914", "flu 1918"],
     ):
         with pytest.warns(rvm.DataWarning, match="do not show the order"):

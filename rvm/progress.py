@@ -1,4 +1,4 @@
-"""Progress bars for people who are watching, and none for logs or the built book."""
+"""Progress bars for people who are watching, and none for logs or a notebook run in batch."""
 
 import os
 import sys
@@ -10,9 +10,16 @@ from tqdm import tqdm
 def progress_bar(show: bool | None, **options: Any) -> tqdm:
     """Return a bar on standard error.
 
-    With ``show=None`` it appears in a terminal or in Jupyter, unless ``RVM_PROGRESS`` is ``0``.
+    With ``show=None`` it appears if someone is watching, unless ``RVM_PROGRESS`` is ``0``.
     """
     if show is None:
-        watched = sys.stderr.isatty() or "ipykernel" in sys.modules
-        show = watched and os.environ.get("RVM_PROGRESS") != "0"
+        show = _watched() and os.environ.get("RVM_PROGRESS") != "0"
     return tqdm(disable=not show, leave=False, file=sys.stderr, **options)
+
+
+def _watched() -> bool:
+    """A cell that a person runs may ask her for input. One that papermill runs may not."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if kernel := getattr(shell, "kernel", None):
+        return getattr(kernel, "_allow_stdin", True)
+    return sys.stderr.isatty()

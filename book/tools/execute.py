@@ -22,8 +22,8 @@ CELL_SECONDS = 900
 STARTS = 3
 NO_START = "Error occurred while starting new kernel client"  # as nbclient logs it
 LIBRARIES = ("highspy", "matplotlib", "numpy", "pandas", "pulp", "scipy", "seaborn")
-# No progress bars in the book, and one thread for each of the notebooks that run side by side.
-ENVIRONMENT = {"RVM_PROGRESS": "0", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# One thread for each of the notebooks that run side by side.
+ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 class ChapterError(Exception):

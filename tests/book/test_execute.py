@@ -11,7 +11,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from book.tools.execute import Chapter, ChapterError, read, run_all
 
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
-CODE = "import os; print(os.environ['RVM_PROGRESS'], os.path.basename(os.getcwd()))"
+CODE = "import os; print(os.environ['OMP_NUM_THREADS'], os.path.basename(os.getcwd()))"
 # A kernel that counts its starts, and finds its own port taken on the first few.
 CLASHING = """
 import json, pathlib, socket, sys
@@ -72,7 +72,7 @@ def test_a_kernel_that_loses_its_port_is_started_again(tmp_path, clashing_kernel
     starts, chapter = clashing_kernel(1), write(tmp_path, "sound", CODE)
     run_all([chapter])
     assert starts() == 2
-    assert chapter.executed().cells[1].outputs[0].text == "0 notebooks\n"
+    assert chapter.executed().cells[1].outputs[0].text == "1 notebooks\n"
     printed = capsys.readouterr().out
     assert "notebooks/sound.ipynb: the kernel did not start" in printed
     assert "Address already in use" in printed
@@ -104,8 +104,8 @@ def test_a_failure_names_its_chapter_cell_and_cause_and_is_not_cached(first_run)
     assert [path.name for path in (root / "_build/chapters").iterdir()] == ["sound.ipynb"]
 
 
-def test_a_chapter_runs_in_its_folder_without_progress_bars_and_stays_stripped(chapter):
-    assert chapter.executed().cells[1].outputs[0].text == "0 notebooks\n"
+def test_a_chapter_runs_in_its_folder_on_one_thread_and_stays_stripped(chapter):
+    assert chapter.executed().cells[1].outputs[0].text == "1 notebooks\n"
     assert read(chapter.path).cells[1].outputs == []
 
 

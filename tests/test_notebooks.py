@@ -1,6 +1,8 @@
 """Every chapter follows the conventions of book/contributing.md."""
 
 import ast
+import inspect
+import pkgutil
 import re
 import subprocess
 import symtable
@@ -15,19 +17,15 @@ import pytest
 import yaml
 
 import rvm
-from book.tools import markup
+from book.tools import anchors, markup
 from book.tools.execute import code_cells, read
 
 ROOT = Path(__file__).parent.parent
 CHAPTERS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 NOTEBOOKS = CHAPTERS + sorted((ROOT / "book").glob("*.ipynb"))
 CONTENTS = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))
-ORDER = [
-    ROOT / f"{page['file']}.ipynb"
-    for part in CONTENTS["parts"]
-    if part.get("numbered")
-    for page in part["chapters"]
-]
+ORDER = [ROOT / f"notebooks/{name}.ipynb" for name in anchors.chapters(ROOT)]
+API = (ROOT / "book/api.md").read_text("utf-8")
 LONGEST_CELL = 25  # lines, as the book prints them
 LONGEST_LINE = 80  # characters, which is what the column holds
 each_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
@@ -95,6 +93,30 @@ def global_names(source):
         scopes += scope.get_children()
         used |= {s.get_name() for s in scope.get_symbols() if s.is_global() and s.is_referenced()}
     return defined, used
+
+
+def names_from_the_package(path):
+    """The full names of what a notebook imports from rvm, or takes from one of its modules."""
+    nodes, imported = syntax(path), {"rvm": "rvm"}
+    for node in nodes:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            imported |= {name.asname or name.name: prefix + name.name for name in node.names}
+
+    def full_name(node):
+        if isinstance(node, ast.Attribute):
+            return f"{full_name(node.value)}.{node.attr}"
+        return imported.get(node.id, "?") if isinstance(node, ast.Name) else "?"
+
+    def is_module(name):
+        try:
+            return inspect.ismodule(pkgutil.resolve_name(name))
+        except AttributeError:
+            return False
+
+    names = {*imported.values(), *map(full_name, nodes)}
+    ours = [name for name in names if name.startswith("rvm.") and not name.endswith("__")]
+    return {name for name in ours if is_module(name.rpartition(".")[0]) and not is_module(name)}
 
 
 def lesson_cells(path):
@@ -226,6 +248,23 @@ def test_convention_each_number_cited_labels_something(path):
     assert not unknown, "\n".join(unknown)
 
 
+@pytest.mark.parametrize("path", [*NOTEBOOKS, *ROOT.glob("book/*.md")], ids=lambda path: path.stem)
+def test_convention_an_exercise_is_cited_by_the_label_that_the_reader_sees(path):
+    """The build turns "Exercise 3" into "Exercise 4.3", but "Exercises 1 and 2" into nothing."""
+    names = [chapter.stem for chapter in ORDER]
+    cells = [cell.source for cell in read(path).cells] if path.suffix == ".ipynb" else None
+    text = markup.number_exercises("\n".join(cells or [path.read_text("utf-8")]), path.stem, names)
+    cited = re.compile(r"[Ee]xercises?\s(\d+)(?:\.(\d+))?(?:\]\(([^)]*)\))?")
+    for match in markup.outside_code(cited, text):
+        chapter, number, link = match.groups()
+        assert number, f"{match[0]} does not say which chapter it is in"
+        target = ORDER[int(chapter) - 1]
+        assert anchors.as_built(f"exercise-{number}", target) in anchors.anchors(target), match[0]
+        if link:
+            page, _, anchor = link.partition("#")
+            assert (Path(page or path).stem, anchor) == (target.stem, f"exercise-{number}")
+
+
 @each_chapter
 def test_convention_a_visible_cell_uses_no_name_from_a_folded_one(path):
     seen, hidden, faults = set(), set(), []
@@ -270,10 +309,19 @@ def test_convention_a_visible_cell_shows_something(path):
 
 
 def test_the_api_reference_covers_the_public_names():
-    documented = re.findall(
-        r":: rvm\.(\w+)$", (ROOT / "book/api.md").read_text("utf-8"), re.MULTILINE
-    )
-    assert set(rvm.__all__) <= set(documented)
+    assert set(rvm.__all__) <= set(re.findall(r":: rvm\.(\w+)$", API, re.MULTILINE))
+
+
+@each_chapter
+def test_convention_it_imports_only_what_the_api_reference_lists(path):
+    listed = set(re.findall(r"(?::: |`)(rvm\.[\w.]+)", API))
+    whole_modules = re.findall(r"automodule:: ([\w.]+)", API)
+    unlisted = [
+        name
+        for name in names_from_the_package(path) - listed
+        if name.rpartition(".")[0] not in whole_modules or "._" in name
+    ]
+    assert not unlisted, "\n".join(sorted(unlisted))
 
 
 def test_papermill_fails_on_a_misspelt_parameter_from_any_folder(tmp_path):

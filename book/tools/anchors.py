@@ -55,6 +55,13 @@ def find_page(root: Path, name: str) -> Path | None:
     return next((path for path in paths if path.exists()), None)
 
 
+def chapters(root: Path) -> list[str]:
+    """The names of the numbered chapters, in order."""
+    parts = yaml.safe_load((root / "_toc.yml").read_text(encoding="utf-8")).get("parts", [])
+    pages = [page for part in parts if part.get("numbered") for page in part["chapters"]]
+    return [Path(page["file"]).name for page in pages]
+
+
 def as_built(anchor: str, page: Path) -> str:
     """An anchor as a link spells it, `theorem-4-1` or `The-dual`, turned into the page's id."""
     if anchor.startswith(("rvm.", "module-")):  # an entry of the API reference

@@ -95,6 +95,7 @@ def recorded(root: Path, name: str) -> dict[str, Any]:
 
 def convert_page(app: Sphinx, docname: str, source: list[str]) -> None:
     root, path = Path(app.srcdir), Path(app.env.doc2path(docname))
+    chapters = anchors.chapters(root)
 
     def quote(match: re.Match) -> str:
         values = recorded(root, match["chapter"])
@@ -106,6 +107,7 @@ def convert_page(app: Sphinx, docname: str, source: list[str]) -> None:
         return format(values[match["name"]], match["format"] or "")
 
     def convert(text: str) -> str:
+        text = markup.number_exercises(text, path.stem, chapters)
         return markup.links(markup.substitute(markup.QUOTE, quote, text), path.stem)
 
     if path.suffix != ".ipynb":

@@ -34,6 +34,10 @@ CODE = re.compile(r"(?P<ticks>`+).+?(?P=ticks)", re.DOTALL)
 CITATION = re.compile(r"\[[^\[\]]+\]\((?:\.\./book/)?bibliography\.md#(?P<key>[\w-]+)\)")
 LINK = re.compile(r"\]\((?P<page>[\w./-]+\.(?:ipynb|md))?#(?P<anchor>[^)\s]+)\)")
 LABEL = re.compile(rf"({'|'.join(RESULTS).lower()}|remark|exercise)-[a-z]?[\d-]+|figure-[a-z].*")
+# "Exercise 3" as a notebook labels it, with the chapter that a link around it leads to.
+EXERCISE = re.compile(
+    r"\bExercise\s(?P<number>\d+)\b(?!\.\d)(?=\]\((?:[\w./]*/)?(?P<page>\w+)\.ipynb#|)"
+)
 QUOTE = re.compile(r"\{\{ *(?P<chapter>\w+)\.(?P<name>\w+)(?::(?P<format>[^} ]+))? *\}\}")
 # Calls that serve the page rather than the mathematics, so the book does not print them.
 PLUMBING = {"say", "record", "show_figure", "show_table", "check_parameters"}
@@ -90,6 +94,18 @@ def links(text: str, page: str) -> str:
 
     text = substitute(CITATION, lambda match: f"{{cite:t}}`{match['key']}`", text)
     return substitute(LINK, link, text)
+
+
+def number_exercises(text: str, page: str, chapters: list[str]) -> str:
+    """Cite an exercise as the site labels it, with its chapter's number in front."""
+
+    def label(match: re.Match) -> str:
+        chapter = match["page"] or page
+        if chapter not in chapters:
+            return match[0]
+        return f"Exercise {chapters.index(chapter) + 1}.{match['number']}"
+
+    return substitute(EXERCISE, label, text)
 
 
 def directive(name: str, argument: str = "", body: str = "", /, **options: str | None) -> str:

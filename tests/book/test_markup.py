@@ -33,6 +33,21 @@ def test_links(plain, myst):
     assert markup.links(plain, "here") == myst
 
 
+@pytest.mark.parametrize(
+    ("plain", "cited"),
+    [
+        ("By Exercise 1, it holds.", "By Exercise 2.1, it holds."),
+        ("See Exercise 12.", "See Exercise 2.12."),
+        ("[Exercise 3](#exercise-3)", "[Exercise 2.3](#exercise-3)"),
+        ("[Exercise 3](../notebooks/one.ipynb#e)", "[Exercise 1.3](../notebooks/one.ipynb#e)"),
+        ("[Exercise 12.3](one.ipynb#e)", "[Exercise 12.3](one.ipynb#e)"),
+        ("`Exercise 1`", "`Exercise 1`"),
+    ],
+)
+def test_an_exercise_is_cited_with_the_number_of_its_chapter(plain, cited):
+    assert markup.number_exercises(plain, "two", ["one", "two"]) == cited
+
+
 def test_values_are_quoted_in_prose_and_directives_but_not_in_code():
     text = "{{ a.x:.2f }} `{{ b.x }}`\n```python\n{{ c.x }}\n```\n```{note}\n{{ d.x }}\n```"
     assert markup.quoted_chapters(text) == {"a", "d"}

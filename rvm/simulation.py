@@ -5,11 +5,14 @@ returns are equally likely.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from itertools import cycle
-from typing import Any
+from dataclasses import astuple, dataclass
+from functools import cache
+from itertools import compress, cycle, product, starmap
+from statistics import mode
+from typing import Any, cast
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from scipy.special import boxcox, expit, inv_boxcox
 
@@ -19,7 +22,6 @@ from rvm.preferences.conditions import Lottery
 from rvm.preferences.shapes import shape_named
 from rvm.preferences_file import Answer
 
-GAMMAS = np.geomspace(0.5, 30, 241)  # the curves that `fit_crra` chooses among
 TRIALS, CLIMBS = 2000, 4  # `best_portfolio` tries this many portfolios, and climbs from the best
 STEP_WIDTH = 0.015  # the scale of the logistic step at a goal
 
@@ -224,24 +226,48 @@ def people(
     return [make(a, b) for make, (a, b) in zip(makers, draws.tolist(), strict=False)]
 
 
-def fit_crra(answers: Iterable[Answer]) -> Crra:
-    """Return the CRRA person who agrees with the most answers.
+def best_fits(answers: Iterable[Answer], shape: str = "any") -> list[Person]:
+    """Return the CRRA and loss-averse people who agree with the most answers, the middle one first.
 
-    γ runs from 0.5 to 30 in equal ratios, and of those that tie the middle one is taken.
+    Each family is a grid of 2,401 curves: γ from 0.5 to 30, or an aversion from 1 to 6 with a power
+    from 0.4 to 1. The middle one has the median parameters of the family in which more curves tie.
+
+    Args:
+        answers: Their outcomes must be above 0.
+        shape: ``"concave"`` or ``"s-shaped"`` allows only the family of that shape.
+    """
+    choice(shape, "The shape", ("any", Crra.shape, LossAverse.shape))
+    outcomes, chances = [], []
+    for answer in answers:
+        outcomes += [*answer.better.outcomes, *answer.worse.outcomes]
+        chances.append(np.r_[answer.better.probabilities, -answer.worse.probabilities])
+        if min(outcomes) <= 0:
+            raise InputError(f"A CRRA curve needs outcomes above 0, unlike those in '{answer}'.")
+    t, leads = np.array(outcomes), block_diag(*chances)  # a row for each answer
+    curves = [curve for curve in _curves() if shape in ("any", curve.shape)]
+    agreements = (np.array([curve.utility(t) for curve in curves]) @ leads.T >= 0).sum(axis=1)
+    tied = list(compress(curves, agreements == agreements.max()))
+
+    family = mode(map(type, tied))
+    kin = [curve for curve in tied if type(curve) is family]
+    logs = np.log([astuple(curve) for curve in kin])
+    middle = kin[np.abs(logs - np.median(logs, axis=0)).sum(axis=1).argmin()]
+    return [middle, *(curve for curve in tied if curve is not middle)]
+
+
+def fit_crra(answers: Iterable[Answer]) -> Crra:
+    """Return the middle one of the CRRA people who agree with the most answers.
 
     Example:
         >>> answers = [Answer(1.0, Lottery([0.9, 1.12])), Answer(Lottery([0.9, 1.15]), 1.0)]
         >>> round(fit_crra(answers).gamma, 1)
         2.4
     """
-    agreements = np.zeros(len(GAMMAS), dtype=int)
-    for answer in answers:
-        if min(*answer.better.outcomes, *answer.worse.outcomes) <= 0:
-            raise InputError(f"A CRRA curve needs outcomes above 0, unlike those in '{answer}'.")
-        better, worse = (
-            boxcox(lottery.outcomes, 1 - GAMMAS[:, None]) @ lottery.probabilities
-            for lottery in (answer.better, answer.worse)
-        )
-        agreements += better >= worse
-    tied = GAMMAS[agreements == agreements.max()]
-    return Crra(float(tied[len(tied) // 2]))
+    return cast(Crra, best_fits(answers, Crra.shape)[0])
+
+
+@cache
+def _curves() -> list[Crra | LossAverse]:
+    aversions, powers = np.geomspace(1, 6, 49).tolist(), np.linspace(0.4, 1, 49).tolist()
+    gammas = np.geomspace(0.5, 30, 49 * 49).tolist()
+    return [*map(Crra, gammas), *starmap(LossAverse, product(aversions, powers))]

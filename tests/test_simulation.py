@@ -5,7 +5,7 @@ import pytest
 
 import rvm
 from rvm.preferences_file import Answer
-from rvm.simulation import KINDS, Crra, Floor, Goal, LossAverse, fit_crra, people
+from rvm.simulation import KINDS, Crra, Floor, Goal, LossAverse, best_fits, fit_crra, people
 
 COIN = np.array([[0.0, 0.5], [0.0, -0.4]])  # cash, and a share that gains 50% or loses 40%
 
@@ -55,6 +55,31 @@ def test_the_fit_finds_the_curve_despite_a_mistake(gamma):
     pairs = [(float(sure), gamble) for sure in np.linspace(0.81, 1.1, 100)]
     answers = [Answer(*(pair if Crra(gamma).prefers(*pair) else pair[::-1])) for pair in pairs]
     assert fit_crra([*answers, Answer(0.81, gamble)]).gamma == pytest.approx(gamma, rel=0.05)
+
+
+def tosses_answered_by(person):
+    rng, answers = np.random.default_rng(0), []
+    for low, high in np.sort(rng.uniform(0.7, 1.4, (150, 2))):
+        pair = (rng.uniform(0.75 * low + 0.25 * high, high), rvm.Lottery([low, high]))
+        answers.append(Answer(*(pair if person.prefers(*pair) else pair[::-1])))
+    return answers
+
+
+@pytest.mark.parametrize("person", [Crra(4), LossAverse(2.25, 0.7)])
+def test_the_best_fits_find_the_family_and_agree_with_every_answer(person):
+    answers = tosses_answered_by(person)
+    fits = best_fits(answers)
+    assert vars(fits[0]) == pytest.approx(vars(person), rel=0.15)
+    for fit in fits[:: len(fits) // 3 + 1]:
+        assert all(fit.prefers(answer.better, answer.worse) for answer in answers)
+
+
+def test_a_shape_keeps_the_fits_to_its_family():
+    answers = tosses_answered_by(Crra(4))[:20]
+    assert {type(fit) for fit in best_fits(answers, "s-shaped")} == {LossAverse}
+    assert {type(fit) for fit in best_fits([])} == {Crra, LossAverse}
+    with pytest.raises(rvm.InputError, match="shape"):
+        best_fits(answers, "goal")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """What a chapter needs from Jupyter: checked parameters, and results shown as prose and captions.
 
-This module needs the `book` extra. Each output carries its parts as metadata under the key
+This module needs Jupyter and the `report` extra. Each output carries its parts as metadata under the key
 ``rvm``, from which the book's build makes numbered figures and running text.
 """
 
@@ -143,7 +143,7 @@ def printed_warnings() -> Iterator[None]:
 
     def print_ours(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, ours):
-            print(textwrap.fill(f"Warning: {message}", 80))
+            print(textwrap.fill(f"Warning: {message}", 60))
         else:
             show(message, category, *place, **more)
 

@@ -14,7 +14,7 @@ from rvm.preferences.utility_set import UtilitySet
 
 
 def paper_utility_set(kappa: float = 1.0, span: float = 1.0) -> UtilitySet:
-    """Return the set of Section 6: a band around (3.1) with α = 2 and β = 3, and two moments.
+    """Return the set of the paper's Section 6: a band around ``s_shaped(2, 3)``, and two moments.
 
     The band has ρ1 = 1 − κ/2 and ρ2 = 1 + κ. The conditions are 0.9 ≤ E[ζ] ≤ 1 and
     0.8 ≤ E[ζ²] ≤ 1.

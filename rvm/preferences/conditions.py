@@ -41,7 +41,7 @@ class Lottery:
         return "(" + ", ".join(f"{outcome:g} at {100 * p:.4g}%" for outcome, p in pairs) + ")"
 
     def survival(self, t: Any) -> Array:
-        """Return Pr{outcome ≥ t}. By (1.2), its integral against du is the expected utility."""
+        """Return Pr{outcome ≥ t}. Its integral against du is the expected utility."""
         order = np.argsort(self.outcomes)
         tails = np.append(np.cumsum(self.probabilities[order][::-1])[::-1], 0.0)
         return tails[np.searchsorted(self.outcomes[order], t)]
@@ -86,7 +86,7 @@ def integral(
 
 
 def moment(order: int, lower: float | None = None, upper: float | None = None) -> Condition:
-    """Require lower ≤ E[ζ^order] ≤ upper for the target ζ whose distribution is u, as in (3.6).
+    """Require lower ≤ E[ζ^order] ≤ upper for the target ζ whose distribution is u.
 
     Example:
         >>> moment(1, 0.9, 1).name

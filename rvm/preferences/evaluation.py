@@ -19,11 +19,11 @@ from rvm.preferences.utility_set import UtilitySet, check_set
 
 @dataclass(frozen=True, eq=False)
 class WorstCase:
-    """The solution of the inner problem (2.5) for one decision.
+    """The member of the set that likes one decision least, with its dual prices.
 
     Attributes:
         value: The least expected utility over the set.
-        dual_value: ψ(x, λ) at `multipliers`, which bounds `value` from below (Theorem 4.1).
+        dual_value: ψ(x, λ) at `multipliers`, which bounds `value` from below.
         outcomes: The outcomes ξ_k(x).
         probabilities: Their probabilities p_k.
         utilities: The set.
@@ -56,7 +56,7 @@ class WorstCase:
         return adversary.gradient(table, self.outcomes, self.probabilities, prices, member)
 
     def lagrangian(self, t: Any) -> Array:
-        """Return 𝓛(x, λ)(t) of (4.1).
+        """Return the Lagrangian 𝓛(x, λ)(t), the paper's (4.1).
 
         Unless the set has a shape, the worst utility follows G1 where this is positive.
         """
@@ -67,7 +67,7 @@ class WorstCase:
         return values
 
     def target_form(self) -> float:
-        """Return `value` as in (P-RVM): Pr{ξ(x) ≥ ζ} for a target ζ distributed as `utility`."""
+        """Return `value` as the chance Pr{ξ(x) ≥ ζ} for a target ζ distributed as `utility`."""
         ends = np.union1d(self.utilities.domain, self.outcomes)
         beats = Lottery(self.outcomes, self.probabilities).survival(ends[1:])
         return float(beats @ np.diff(self.utility(ends)))
@@ -103,7 +103,7 @@ def score(outcomes: Array, probabilities: Array, utilities: UtilitySet) -> Worst
 def dual_function(
     outcomes: Any, utilities: UtilitySet, multipliers: Any, probabilities: Any = None
 ) -> float:
-    """Return ψ(x, λ) = ∫ [𝓛]₊ dG1 − ∫ [𝓛]₋ dG2 + h(λ) of (4.6), for λ = (λ_0, …, λ_M).
+    """Return ψ(x, λ) = ∫ [𝓛]₊ dG1 − ∫ [𝓛]₋ dG2 + h(λ), the paper's (4.6), for λ = (λ_0, …, λ_M).
 
     A set with a shape cannot follow G2 wherever 𝓛 is negative. Its ψ is the least ∫ 𝓛 du + h(λ)
     over the u of that shape between the bounds.

@@ -72,7 +72,7 @@ class Utility:
         return Utility(function, self.domain, self.breaks)
 
     def normalised(self) -> "Utility":
-        """Return the same preferences with u(θ1) = 0 and u(θ2) = 1, as in (2.1)."""
+        """Return the same preferences with u(θ1) = 0 and u(θ2) = 1."""
         with np.errstate(all="ignore"):
             first, last = self(self.domain[0]), self(self.domain[1])
         if not 0 < last - first < np.inf:
@@ -84,7 +84,7 @@ class Utility:
 
 
 def s_shaped(alpha: float = 2, beta: float = 3, domain: tuple[float, float] = (0, 2)) -> Utility:
-    """Return the S-shaped reference (3.1), stretched so that its halves meet mid-domain.
+    """Return the paper's S-shaped reference (3.1), stretched so that its halves meet mid-domain.
 
     Args:
         alpha: α, the utility of the whole loss side over that of the whole gain side.

@@ -50,12 +50,12 @@ class Slater:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class UtilitySet:
-    """All u with u(θ1) = 0, u(θ2) = 1 and G1 ⪯ u ⪯ G2 that meet the conditions, as in (2.6).
+    """All u with u(θ1) = 0, u(θ2) = 1 and G1 ⪯ u ⪯ G2 that meet the conditions.
 
     Args:
         lower: G1. On every interval, u rises at least as much.
         upper: G2. On every interval, u rises at most as much.
-        conditions: The auxiliary conditions (2.5d).
+        conditions: The auxiliary conditions.
         shape: For a band, the name of one of ``SHAPES``. See `band`.
         status_quo: Where a shape with two sides turns from losses to gains.
         set_aside: The numbers of any answers that were left out to make the set. They change
@@ -151,7 +151,7 @@ class UtilitySet:
         status_quo: float | None = None,
         set_aside: Iterable[int] = (),
     ) -> "UtilitySet":
-        """Return the set ρ1·u# ⪯ u ⪯ ρ2·u# of (2.7), after normalising the reference u#.
+        """Return the set ρ1·u# ⪯ u ⪯ ρ2·u#, after normalising the reference u#.
 
         Args:
             reference: u#. For a linear one, pass ``cara(0, domain)``.
@@ -209,7 +209,7 @@ class UtilitySet:
 
     @property
     def inequalities(self) -> tuple[Inequality, ...]:
-        """The M rows of (2.5d), in the order of the multipliers λ_1 … λ_M."""
+        """The M rows of the conditions, in the order of the multipliers λ_1 … λ_M."""
         return tuple(row for condition in self.conditions for row in condition.inequalities)
 
     @property
@@ -254,7 +254,7 @@ class UtilitySet:
         return bool(np.max(breaches) <= tolerance)
 
     def slater(self) -> Slater:
-        """Check Assumption (A1): some member is strictly inside both bounds and every condition."""
+        """Tell whether some member is strictly inside both bounds and every condition."""
         table = self.table
         _, margin = emptiness.interior(table)
         flat = (np.diff(table.sums[0]) <= 0) & (np.diff(table.knots) > table.tie)
@@ -298,9 +298,9 @@ class UtilitySet:
         Args:
             n: The number of samples N.
             sampling: ``"midpoint"`` for the quantiles (j − ½)/N, or ``"iid"``.
-            distribution: ``"reference"`` gives each sample the masses ρ/N, as in (4.13); a set
+            distribution: ``"reference"`` gives each sample the masses ρ/N; a set
                 with general bounds is sampled from G2. ``"uniform"`` gives the masses
-                g(ζ_j)·(θ2 − θ1)/N, as in (4.9) with the length of the domain restored.
+                g(ζ_j)·(θ2 − θ1)/N, as in the paper's (4.9) with the length of the domain restored.
             seed: The seed of i.i.d. samples.
         """
         n, seed = whole(n, "The number of samples"), whole(seed, "seed", low=0)

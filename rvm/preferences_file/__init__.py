@@ -63,7 +63,7 @@ class Preferences:
         domain: The worst and the best outcome. For a portfolio, 1.05 is a gain of 5%.
         reference: The family of the reference utility u#, and its parameters.
         band: The pair (ρ1, ρ2).
-        shape: ``"any"``, ``"concave"`` or ``"s-shaped"``, relative to the reference.
+        shape: ``"any"``, ``"concave"``, ``"s-shaped"`` or ``"goal"``, relative to the reference.
         status_quo: Where an S-shaped utility turns. ``None`` means 1.
         answers: The choices that were made, oldest first. Pairs (better, worse) will do.
         conditions: Other conditions, which are never set aside.

@@ -1,8 +1,12 @@
-// Set a formula or a table a little smaller where that saves scrolling. A far wider one still scrolls.
+// Set a formula, an output or a table a little smaller where that saves scrolling. A far wider one still scrolls.
 "use strict";
 
 addEventListener("load", async () => {
-  const SMALLEST = 0.75;
+  const SMALLEST = 0.75, COLUMNS = 60;
+  for (const output of document.querySelectorAll("article .cell_output pre")) {
+    const longest = Math.max(...output.textContent.split("\n").map((line) => line.length));
+    output.style.setProperty("--columns", Math.min(longest, COLUMNS)); // book.css sizes it
+  }
   await window.MathJax?.startup?.promise;
   await document.fonts.ready;
 

@@ -143,15 +143,18 @@ def keep_colons(app: Sphinx, what: str, name: str, value: Any, options: Any, lin
         lines[0] = f": {lines[0]}"
 
 
-def hide_private_arguments(
+def tidy_signature(
     app: Sphinx, what: str, name: str, value: Any, options: Any, signature: str | None, returns: Any
 ) -> tuple[str | None, Any]:
-    """Leave a dataclass's private fields out of its signature."""
-    if what != "class" or not signature or not re.search(r"[( ]_\w", signature):
+    """Leave out a dataclass's private fields, and show a default that is a function by its name."""
+    if not signature:
         return signature, returns
-    whole = inspect.signature(value)
-    public = [argument for argument in whole.parameters.values() if argument.name[0] != "_"]
-    return stringify_signature(whole.replace(parameters=public), show_annotation=False), returns
+    if what == "class" and re.search(r"[( ]_\w", signature):
+        whole = inspect.signature(value)
+        public = [argument for argument in whole.parameters.values() if argument.name[0] != "_"]
+        signature = stringify_signature(whole.replace(parameters=public), show_annotation=False)
+    named = re.sub(r"<(?:built-in )?(?:function|class) '?(\w+)'?>", r"\1", signature)
+    return named.replace("<factory>", "..."), returns
 
 
 def setup(app: Sphinx) -> None:
@@ -159,7 +162,7 @@ def setup(app: Sphinx) -> None:
     app.connect("config-inited", add_repository_buttons)
     app.connect("env-get-outdated", run_notebooks)
     app.connect("autodoc-process-docstring", keep_colons, priority=400)
-    app.connect("autodoc-process-signature", hide_private_arguments)
+    app.connect("autodoc-process-signature", tidy_signature)
     app.connect("source-read", convert_page)
     app.connect("doctree-read", layout.number_equations)
     app.connect("doctree-read", layout.mark_optional)

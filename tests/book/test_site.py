@@ -1,4 +1,4 @@
-"""The built site in headless Chromium, at the widths of a desktop and a phone."""
+"""The built site in headless Chromium, at the widths of a laptop and a phone."""
 
 import contextlib
 import functools
@@ -19,6 +19,7 @@ from playwright.sync_api import TimeoutError as BrowserTimeout
 from playwright.sync_api import expect
 
 from book.tools.browser import chromium
+from book.tools.execute import Chapter
 
 pytestmark = pytest.mark.site
 
@@ -27,7 +28,9 @@ SITE = ROOT / "_build" / "html"
 CONTENTS = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))
 PAGES = [CONTENTS["root"]] + [p["file"] for part in CONTENTS["parts"] for p in part["chapters"]]
 CHAPTERS = [name for name in PAGES if name.startswith("notebooks/")]
-SCREENS = {"desktop": {"width": 1366, "height": 768}, "phone": {"width": 375, "height": 667}}
+# From 1,200 pixels on the page has two sidebars, so that is where a laptop's column is narrowest.
+SCREENS = {"laptop": {"width": 1200, "height": 768}, "phone": {"width": 375, "height": 667}}
+LONGEST_CHAPTER = 4000  # words
 RELEASED = yaml.safe_load(Path(__file__).with_name("released_anchors.yml").read_text("utf-8"))
 
 # Whatever sticks out of the article with nothing around it that scrolls.
@@ -45,12 +48,11 @@ CUT_AT_THE_START = """(formulae) => formulae
     .filter((e) => [...e.querySelectorAll("mjx-c")]
         .some((c) => c.getBoundingClientRect().left < e.getBoundingClientRect().left - 2))
     .map((e) => e.textContent)"""
-# Formulae and prose that need scrolling sideways, and whatever is cut off with no way to scroll.
-# Code and tables of numbers keep their lines, and may scroll.
+# Whatever needs scrolling sideways, or is cut off. Only code on a phone may scroll.
 CLIPPED = """() => [...document.querySelectorAll("article *:not(mjx-container *, svg *)")]
     .filter((e) => e.checkVisibility() && e.clientWidth > 1 && e.scrollWidth > e.clientWidth + 2)
-    .filter((e) => e.matches(".math, .pst-scrollable-table-container:has(table.table)") ||
-        ["hidden", "clip"].includes(getComputedStyle(e).overflowX))
+    .filter((e) => getComputedStyle(e).overflowX !== "visible")
+    .filter((e) => innerWidth > 600 || !e.matches("pre:not(.cell_output *)"))
     .map((e) => `${e.scrollWidth} px in ${e.clientWidth}: ${e.textContent.trim().slice(0, 80)}`)"""
 SQUEEZED = """(cells) => cells
     .filter((e) => e.clientWidth < 90 && e.innerText.split(" ").length > 5)
@@ -142,6 +144,28 @@ def test_a_page_renders_its_maths_and_figures_within_the_screen(page, name):
     assert page.locator("article table.table td").evaluate_all(SQUEEZED) == []
 
 
+@pytest.mark.parametrize("wide", ["pre", ".cell_output pre", ".text_html td"])
+def test_the_check_notices_what_scrolls_sideways(page, wide):
+    visit(page, "notebooks/your_data")
+    stretch = "(e) => { e.style.whiteSpace = 'pre'; e.textContent = 'stretched '.repeat(30); }"
+    page.locator(f"article {wide}:visible").first.evaluate(stretch)
+    allowed = wide == "pre" and page.viewport_size == SCREENS["phone"]
+    assert bool(page.evaluate(CLIPPED)) != allowed
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_a_chapter_is_one_lecture(name):
+    """Its prose and outputs count, solutions included, and its code does not."""
+    texts = []
+    for cell in Chapter(ROOT, ROOT / f"{name}.ipynb").executed().cells:
+        texts += [cell.source] if cell.cell_type == "markdown" else []
+        for output in cell.get("outputs", []):
+            data = output.get("data", {"text/plain": output.get("text")})
+            if "image/png" not in data:
+                texts.append(data.get("text/markdown") or data.get("text/plain", ""))
+    assert 1000 < len(" ".join(texts).split()) <= LONGEST_CHAPTER
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_each_link_within_the_site_has_a_target(name):
     path = SITE / f"{name}.html"
@@ -190,6 +214,14 @@ def test_the_api_reference_shows_nothing_private_and_no_sentence_as_a_type():
     assert "could gain" in page.find(id="rvm.Result.gap").find_next("p").get_text()
 
 
+def test_the_api_reference_shows_no_raw_default_and_says_which_numbers_are_the_papers():
+    page = BeautifulSoup((SITE / "book/api.html").read_text(encoding="utf-8"), "html.parser")
+    assert [line.get_text() for line in page.select("dt.sig") if "<" in line.get_text()] == []
+    number = re.compile(r"(?<!\w)\((?:\d\.\d+[a-z]?|A1|(?:P-)?RVM)\)|[A-Z][a-z]+ \d\.\d")
+    paragraphs = [paragraph.get_text() for paragraph in page.select("article p")]
+    assert [text for text in paragraphs if number.search(text) and "paper" not in text] == []
+
+
 def test_the_menu_and_the_next_link_lead_on(page):
     visit(page, PAGES[0])
     if page.viewport_size == SCREENS["phone"]:
@@ -204,9 +236,9 @@ def test_search_finds_a_chapter(page):
     visit(page, PAGES[0])
     page.locator(".search-button__button:visible").first.click()
     box = page.locator("input[type=search]:visible")
-    box.fill("Gomory")
+    box.fill("ladder")
     box.press("Enter")
-    page.wait_for_url("**/search.html?q=Gomory")
+    page.wait_for_url("**/search.html?q=ladder")
     expect(page.locator("#search-results a[href*='notebooks/milp.html']").first).to_be_visible()
 
 

@@ -38,7 +38,7 @@ class InfeasibleError(RvmError):
 
 
 class UnboundedError(RvmError):
-    """The constraints leave the decisions unbounded: X is not compact."""
+    """An outcome can rise without limit, or a method needs a bound that a variable lacks."""
 
 
 class SolverError(RvmError):

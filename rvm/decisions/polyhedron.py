@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import highspy
 import numpy as np
@@ -47,13 +48,13 @@ class Polyhedron:
         upper = np.where(self.integer, np.floor(upper + 1e-9), upper)
         return replace(self, lower=lower, upper=upper)
 
-    def with_cut(self, row: Array, limit: float) -> "Polyhedron":
-        """Return the set with one more row: row @ x ≤ limit."""
+    def with_cuts(self, rows: Any, limits: Any) -> "Polyhedron":
+        """Return the set with more rows: rows @ x ≤ limits."""
         return replace(
             self,
-            rows=sparse.vstack([self.rows, sparse.csr_array(row[None])], format="csr"),
-            row_lower=np.append(self.row_lower, -np.inf),
-            row_upper=np.append(self.row_upper, limit),
+            rows=sparse.vstack([self.rows, sparse.csr_array(rows)], format="csr"),
+            row_lower=np.append(self.row_lower, np.full(len(limits), -np.inf)),
+            row_upper=np.append(self.row_upper, limits),
         )
 
     def less(self, used: Array) -> "Polyhedron":
@@ -111,7 +112,7 @@ class Polyhedron:
 
     def implied_bounds(self) -> tuple[Array, Array]:
         """Return the bounds after enough rounds of bound tightening for most models."""
-        return self.propagate(self.lower, self.upper, rounds=20)
+        return self._implied_bounds
 
     def propagate(self, lower: Array, upper: Array, rounds: int) -> tuple[Array, Array]:
         """Tighten bounds to what each row leaves a variable when the others are at their least.
@@ -124,14 +125,7 @@ class Polyhedron:
         upper = np.where(upper < INFINITE, upper, np.inf)
         for _ in range(rounds):
             least = rows.data * np.where(rises, lower[column], upper[column])  # of each term
-            unbounded = np.isinf(least)
-            least[unbounded] = 0.0
-            total, size, unbounded_terms = (
-                np.bincount(row, part, len(limits)) for part in (least, abs(least), unbounded)
-            )
-            slack = limits - total + 1e-14 * (size + abs(limits))  # The last term is for rounding.
-            left = np.where(unbounded_terms[row] > unbounded, np.inf, slack[row] + least)
-            ends, before = left / rows.data, np.append(lower, upper)
+            ends, before = room_for_terms(row, least, limits) / rows.data, np.append(lower, upper)
             np.minimum.at(upper, column[rises], ends[rises])
             np.maximum.at(lower, column[~rises], ends[~rises])
             if (np.append(lower, upper) == before).all() or (lower > upper).any():
@@ -139,5 +133,20 @@ class Polyhedron:
         return lower, upper
 
     @cached_property
+    def _implied_bounds(self) -> tuple[Array, Array]:
+        return self.propagate(self.lower, self.upper, rounds=20)
+
+    @cached_property
     def _magnitudes(self) -> sparse.csr_array:
         return abs(self.rows)
+
+
+def room_for_terms(row: Indices, least: Array, limits: Array) -> Array:
+    """Return what its row's limit leaves each term, when the other terms are at their least."""
+    unbounded = np.isinf(least)
+    least = np.where(unbounded, 0.0, least)
+    total, size, unbounded_terms = (
+        np.bincount(row, part, len(limits)) for part in (least, abs(least), unbounded)
+    )
+    slack = limits - total + 1e-14 * (size + abs(limits))  # The last term is for rounding.
+    return np.where(unbounded_terms[row] > unbounded, np.inf, slack[row] + least)

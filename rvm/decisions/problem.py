@@ -14,7 +14,7 @@ from scipy import sparse
 
 from rvm import limits
 from rvm.checks import Array, scenario_probabilities, vector
-from rvm.decisions import ranges, scaling
+from rvm.decisions import ranges, rays, scaling
 from rvm.decisions.polyhedron import Polyhedron
 from rvm.decisions.pulp_arrays import coefficients, polyhedron, read_model, warn_of_costs
 from rvm.decisions.ranges import Matrix
@@ -45,8 +45,7 @@ class Problem:
     Raises:
         DataError: A coefficient is not a finite number.
         InfeasibleError: X is empty.
-        UnboundedError: An outcome can rise without limit, or a variable other than recourse can
-            move without limit.
+        UnboundedError: An outcome can rise without limit.
     """
 
     slopes: Matrix
@@ -76,11 +75,9 @@ class Problem:
                 f"{self._name(index)} must be at least {self.lower[index]:g} and at most "
                 f"{self.upper[index]:g}. Correct its bounds."
             )
-        if maximise(self.scaled.highs(), np.zeros(self.lower.size)) == -np.inf:
-            raise InfeasibleError("No decision meets all the constraints. Relax or remove one.")
-        self._check_first_stage()
-        self.feasible_point  # noqa: B018 (raises if integrality leaves X empty)
-        self._check_recourse()
+        self._check_integers()
+        self.feasible_point  # noqa: B018 (raises if X is empty)
+        self._check_rays()
 
     def __repr__(self) -> str:
         return (
@@ -96,7 +93,8 @@ class Problem:
 
         Continuous variables and outcomes may be in any units. A variable that serves one scenario
         alone, such as its sales, is recognised as recourse: the search takes the other variables
-        as the decision, and gives each recourse variable its best value.
+        as the decision, and gives each recourse variable its best value. A variable needs no bound
+        of its own, as long as no outcome can rise without limit.
 
         Args:
             model: Its constraints and variables define X. Its objective is ignored.
@@ -105,7 +103,7 @@ class Problem:
             probabilities: A list, or a dict or Series by scenario label. Equal by default.
 
         Raises:
-            InputError: An integer variable can exceed 2,000,000 in size.
+            InputError: An integer variable is bounded, but only beyond 2,000,000 in size.
 
         Warns:
             DataWarning: The model's objective pulls against the outcomes, as if they were costs.
@@ -192,13 +190,14 @@ class Problem:
         """Some x in X."""
         if self.scaled is not self:
             return self.unscale(self.scaled.feasible_point)
-        x = self.region.point(FEASIBILITY_SECONDS)
-        if x is None:
+        if (x := self.region.point(FEASIBILITY_SECONDS)) is not None:
+            return x
+        if maximise(self.highs(), np.zeros(self.lower.size)) == 0 and self.integer.any():
             raise InfeasibleError(
                 "The constraints can be met only if an integer variable takes a fractional "
                 "value. Relax one of them."
             )
-        return x
+        raise InfeasibleError("No decision meets all the constraints. Relax or remove one.")
 
     @property
     def first_stage(self) -> pd.Index:
@@ -247,15 +246,67 @@ class Problem:
 
         :meta private:
         """
-        return find_owners(self.slopes, self.rows)
+        return find_owners(self.slopes, self.rows) if self.scaled is self else self.scaled.owners
 
     @cached_property
     def box(self) -> tuple[Array, Array]:
-        """Bounds that X implies for every variable. Only those of recourse can be infinite.
+        """Bounds that X implies for every variable. They take no LP, and may be infinite.
 
         :meta private:
         """
-        return ranges.variable_bounds(self.region, self.owners == SHARED)
+        lower, upper = self.region.implied_bounds()
+        return np.minimum(lower, upper), upper
+
+    def may_fall_below(self, level: float, stop: Callable[[], object] = never) -> bool:
+        """Tell whether an outcome may lie below a level, beyond rounding. No is a proof.
+
+        An outcome that neither `box` nor a row of its own keeps up takes an LP, until `stop`.
+
+        :meta private:
+        """
+        rounding = 1e-12 * (abs(level) + abs(self.intercepts))
+        room = self.intercepts - level + rounding
+        falls = ranges.maxima(self.region, self.box, self.slopes, lambda: True, -1)
+        if (falls > room).any():
+            falls = np.minimum(falls, ranges.maxima_by_one_row(self.region, -self.slopes))
+        suspects = np.flatnonzero(falls > room)
+        suspects = suspects[np.argsort((room - falls)[suspects])]
+        exact = ranges.exact_maxima(self.region, -self.slopes[suspects], stop)
+        return any(fall > room[k] for k, fall in zip(suspects, exact, strict=True))
+
+    def with_floor(self, level: float, start: Array | None = None) -> "Problem":
+        """Return `confined` with rows that keep each outcome at or above a level. It may be empty.
+
+        :meta private:
+        """
+        problem = self.confined(start)  # The new rows would hide the rays.
+        region = problem.region.with_cuts(*self._floor_rows(level))
+        return problem.restated(**_fields(region, Polyhedron))
+
+    def confined(self, start: Array | None = None) -> "Problem":
+        """Write in the missing bounds that take no LP. No decision lost beats all that are kept.
+
+        :meta private:
+        """
+        if np.isfinite(self.box).all():
+            return self
+        return self._within(*rays.vertex_bounds(self.region), start)
+
+    def fenced(self, bottom: float, start: Array | None, stop: Callable[[], object]) -> "Problem":
+        """Bound the first stage by LPs too. A decision with no outcome above `bottom` may be lost.
+
+        :meta private:
+        """
+        problem = self.confined(start)
+        if (np.abs(problem.box) <= scaling.LARGEST)[:, self.owners == SHARED].all():
+            return problem
+        floors = self._floor_rows(np.minimum(bottom, self.outcomes(self.feasible_point)))
+        box = rays.first_stage_bounds(problem.region, self.owners, *floors, stop)
+        problem = problem._within(*box, start)
+        for side in () if stop() else np.abs(problem.box):
+            for index in np.flatnonzero((self.owners == SHARED) & np.isfinite(side)):
+                self._check_size(index, side[index])
+        return problem.confined(start)
 
     @cached_property
     def units(self) -> Array:
@@ -277,7 +328,7 @@ class Problem:
             return self
         region, slopes = scaling.rescale(self.region, self.units), self.slopes * self.units
         slopes = slopes.tocsr() if sparse.issparse(slopes) else slopes
-        return self.restated(slopes=slopes, owners=self.owners, **_fields(region, Polyhedron))
+        return self.restated(slopes=slopes, **_fields(region, Polyhedron))
 
     def unscale(self, x: Array) -> Array:
         """Turn a decision of `scaled` into one of this problem.
@@ -324,36 +375,53 @@ class Problem:
             )
         return self.unscale(x)
 
-    def _check_first_stage(self) -> None:
-        """Refuse a variable without bounds, or so large that a solver's bound could be wrong."""
-        lower, upper = self.scaled.box
-        for side, moves, end in (upper, "rise", "an upper"), (-lower, "fall", "a lower"):
-            for index in np.flatnonzero((self.owners == SHARED) & (side > scaling.LARGEST)):
-                name, size = self._name(index), side[index] * self.units[index]
-                if size == np.inf:
-                    raise UnboundedError(
-                        f"The constraints let {name} {moves} without limit. Give it {end} bound."
-                    )
-                remedy = "Correct its bounds."
-                if self.integer[index]:
-                    lot = 10 ** np.ceil(np.log10(size) - 6)
-                    remedy = f"Make it continuous, count it in lots of {lot:g}, or bound it."
-                raise InputError(
-                    f"{name} can reach a size of {size:.3g}, and solvers are reliable only up to "
-                    f"{scaling.LARGEST * self.units[index]:g}. {remedy}"
-                )
+    def _floor_rows(self, levels: Any) -> tuple[Matrix, Array]:
+        """Write ξ(x) ≥ levels as A x ≤ b, with no coefficient above 1."""
+        sizes = ranges.dense(abs(self.slopes).max(axis=1)).ravel()
+        sizes[sizes == 0] = 1.0
+        return sparse.diags_array(-1 / sizes) @ self.slopes, (self.intercepts - levels) / sizes
 
-    def _check_recourse(self) -> None:
-        """Refuse recourse that raises an outcome without limit."""
-        scaled, shared = self.scaled, self.owners == SHARED
-        gains = np.where(shared, 0.0, scaled.slopes.sum(axis=0))
-        lower, upper = scaled.box
-        if np.isfinite(upper[gains > 0]).all() and np.isfinite(lower[gains < 0]).all():
+    def _within(self, lower: Array, upper: Array, start: Array | None) -> "Problem":
+        """Put these bounds in place of huge ones, but keep the decisions that are known."""
+        known = [self.feasible_point] if start is None else [self.feasible_point, start]
+        huge = np.abs(self.box) > scaling.LARGEST
+        lower = np.where(huge[0], np.min([lower, *known], axis=0), self.lower)
+        upper = np.where(huge[1], np.max([upper, *known], axis=0), self.upper)
+        region = self.region.between(np.maximum(lower, self.lower), np.minimum(upper, self.upper))
+        return self.restated(
+            lower=region.lower, upper=region.upper, feasible_point=self.feasible_point
+        )
+
+    def _check_integers(self) -> None:
+        """Refuse an integer variable of the first stage whose bound is huge."""
+        for sign, side in zip((-1, 1), np.abs(self.scaled.box), strict=True):
+            for index in np.flatnonzero(self.integer & (side > scaling.LARGEST) & (side < np.inf)):
+                if self.owners[index] == SHARED:
+                    [most] = self.maxima(sign * np.eye(1, len(side), int(index)))
+                    self._check_size(index, most)
+
+    def _check_size(self, index: Any, size: float) -> None:
+        """Refuse a variable that is so large, in its unit, that a solver's bound could be wrong."""
+        if size <= scaling.LARGEST:
             return
-        if (index := Stages(scaled).unbounded_variable(scaled.feasible_point[shared])) is not None:
-            moves, end = ("rise", "an upper") if gains[index] > 0 else ("fall", "a lower")
+        reach, remedy = f"{size:.3g} times the terms beside it", "Give it tighter bounds."
+        if self.integer[index]:
+            reach, lot = f"a size of {size:.3g}", 10 ** np.ceil(np.log10(size) - 6)
+            remedy = f"Make it continuous, count it in lots of {lot:g}, or bound it."
+        raise InputError(
+            f"{self._name(index)} can reach {reach}, and solvers are reliable only up to "
+            f"{scaling.LARGEST:g}. {remedy}"
+        )
+
+    def _check_rays(self) -> None:
+        """Refuse a variable that raises an outcome without limit."""
+        scaled = self.scaled
+        if np.isfinite(scaled.box).all() or np.isfinite(self.outcome_ranges(lambda: True)[1]).all():
+            return
+        if found := rays.rising_variable(scaled.region, scaled.slopes, self.owners):
+            moves, end = ("rise", "an upper") if found[1] else ("fall", "a lower")
             raise UnboundedError(
-                f"The constraints let {self._name(index)} {moves} without limit, and an outcome "
+                f"The constraints let {self._name(found[0])} {moves} without limit, and an outcome "
                 f"rise with it. Give it {end} bound."
             )
 

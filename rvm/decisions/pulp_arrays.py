@@ -119,4 +119,7 @@ def _labelled_expressions(outcomes: Any) -> tuple[pd.Index, list[pulp.LpAffineEx
                 f"The outcome of scenario {label} is a {kind}. "
                 "It must be a number or an affine expression in the model's variables."
             )
-    return pd.Index([label for label, _ in pairs]), [pulp.lpSum([e]) for _, e in pairs]
+    expressions = [
+        e if isinstance(e, pulp.LpAffineExpression) else pulp.lpSum([e]) for _, e in pairs
+    ]
+    return pd.Index([label for label, _ in pairs]), expressions

@@ -1,15 +1,13 @@
 """How far the variables and the outcomes of a problem can move, over the LP relaxation of X."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from rvm.checks import Array
 from rvm.decisions.polyhedron import Polyhedron
-from rvm.decisions.scaling import LARGEST
 from rvm.lp import maximise, never
 
 Matrix = Any  # a NumPy array, or a SciPy ``csr_array`` if it is large and nearly empty
@@ -26,23 +24,6 @@ def compact(matrix: sparse.csr_array) -> Matrix:
 def dense(matrix: Matrix) -> Array:
     """Return a matrix as a NumPy array."""
     return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
-
-
-def variable_bounds(region: Polyhedron, wanted: NDArray[np.bool_]) -> tuple[Array, Array]:
-    """Return bounds that the rows imply, though not always the tightest.
-
-    A wanted variable for which propagation finds only a huge bound gets an LP.
-    """
-    lower, upper = region.implied_bounds()
-    highs = None
-    for sign, side in (1.0, upper), (-1.0, lower):
-        for index in np.flatnonzero(wanted & (sign * side > LARGEST)):
-            highs = highs or region.highs()
-            most = maximise(highs, sign * (np.arange(len(side)) == index))
-            side[index] = sign * np.fmin(sign * side[index], most + 1e-7 * (1 + abs(most)))
-            if abs(side[index]) > LARGEST:  # The problem will be refused.
-                return lower, upper
-    return np.minimum(lower, upper), upper
 
 
 def maxima(
@@ -62,15 +43,37 @@ def maxima(
     most, exact = np.concatenate([bounds for bounds, _ in quick]), all(done for _, done in quick)
     if exact or stop():
         return most
-    highs = region.highs(tolerance=1e-10)
-    for k in range(len(most)):
-        if stop():
-            break
-        objective = sign * dense(objectives[k : k + 1])[0]
-        size = abs(objective).max() or 1.0  # HiGHS takes a tiny cost for none.
-        if np.isfinite(found := maximise(highs, objective / size)):
-            most[k] = min(most[k], size * found)
-    return most
+    return np.minimum(most, list(exact_maxima(region, sign * objectives, stop)))
+
+
+def exact_maxima(
+    region: Polyhedron, objectives: Matrix, stop: Callable[[], object]
+) -> Iterator[float]:
+    """Maximise one row after another by an LP. Give infinity if that fails, or after `stop`."""
+    highs = None
+    for k in range(objectives.shape[0]):
+        most = np.inf
+        if not stop():
+            highs = highs or region.highs(tolerance=1e-10)
+            objective = dense(objectives[k : k + 1])[0]
+            size = abs(objective).max() or 1.0  # HiGHS takes a tiny cost for none.
+            most = size * maximise(highs, objective / size)
+        yield most if np.isfinite(most) else np.inf
+
+
+def maxima_by_one_row(region: Polyhedron, objectives: Matrix) -> Array:
+    """Bound each objective by a constraint that is a multiple of it, or else by infinity."""
+    rows, limits = region.inequalities
+    both = sparse.vstack([sparse.csr_array(objectives), rows], format="csr")
+    sizes = abs(both).max(axis=1).toarray().ravel().clip(1e-300)
+    both, count = sparse.diags_array(1 / sizes) @ both, objectives.shape[0]
+    # Multiples of one another get the same mark. Of those, the tightest constraint comes first.
+    marks = (both @ np.random.default_rng(0).random(both.shape[1])).round(7)
+    limits = np.append(np.full(count, np.inf), limits) / sizes
+    order = np.lexsort((limits, marks))
+    match = order[marks[order].searchsorted(marks[:count])]
+    alike = abs(both[:count] - both[match]) - 1e-14 * abs(both[:count])
+    return np.where(alike.max(axis=1).toarray().ravel() <= 0, sizes[:count] * limits[match], np.inf)
 
 
 def _quick_maxima(

@@ -60,6 +60,13 @@ def find_owners(slopes: Matrix, rows: sparse.csr_array) -> Indices:
     return none
 
 
+def find_row_owners(rows: sparse.csr_array, owners: Indices) -> Indices:
+    """Return the scenario whose recourse each row holds, or SHARED."""
+    entries, row_owners = rows.tocoo(), np.full(rows.shape[0], SHARED)
+    np.maximum.at(row_owners, entries.row, np.where(entries.data, owners[entries.col], SHARED))
+    return row_owners
+
+
 @dataclass(frozen=True, eq=False)
 class Response:
     """The best recourse to a first stage z, with integer recourse variables relaxed.
@@ -100,10 +107,7 @@ class Stages:
     def __init__(self, problem: TwoStageProblem):
         self.problem, self.owners, region = problem, problem.owners, problem.region
         self.shared = shared = np.flatnonzero(self.owners == SHARED)
-        entries = region.rows.tocoo()
-        entries.eliminate_zeros()
-        self.row_owners = np.full(entries.shape[0], SHARED)
-        np.maximum.at(self.row_owners, entries.row, self.owners[entries.col])
+        self.row_owners = find_row_owners(region.rows, self.owners)
         rows = np.flatnonzero(self.row_owners == SHARED)
         self.first = region.part(rows, shared)
         self.has_recourse = len(shared) < len(self.owners)
@@ -159,16 +163,6 @@ class Stages:
             x[program.columns] = best
         return np.where(integer, x.round(), x), most
 
-    def unbounded_variable(self, z: Array) -> int | None:
-        """Return a recourse variable that raises an outcome without limit, given a feasible z."""
-        for group in self.groups:
-            if group.solve(z):
-                continue
-            # Fence the variables in, and see which one gains most from running to the fence.
-            if fenced := _Programs(self, group.scenarios, fence=1e9).solve(z):
-                return int(group.columns[(group.gains * fenced[0]).argmax()])
-        return None
-
     def _by_scenario(self, prices: Array) -> Matrix:
         """Return π_k T_k for each scenario."""
         links, shape = self.links, self.direct.shape
@@ -191,7 +185,7 @@ class Stages:
         k = totals.argmax()
         row = dense(self._by_scenario(prices)[k : k + 1])[0]
         if totals[k] > TOLERANCE and (size := abs(row).max()) > 0:
-            self.first = self.first.with_cut(row / size, (row @ z - totals[k]) / size)
+            self.first = self.first.with_cuts([row / size], [(row @ z - totals[k]) / size])
 
 
 class _Programs:
@@ -199,19 +193,18 @@ class _Programs:
 
     Attributes:
         rows, columns: Their numbers in the problem.
-        region: W, the rows' limits at z = 0, and the bounds of v, which lie within the `fence`.
+        region: W, the rows' limits at z = 0, and the bounds of v.
         links: T.
         gains: q, divided in each scenario by its largest entry.
         row_sizes: That divisor, for each row.
         size: The largest divisor.
     """
 
-    def __init__(self, stages: Stages, scenarios: Indices, fence: float = np.inf):
-        whole, owners, self.scenarios = stages.problem.region, stages.owners, scenarios
+    def __init__(self, stages: Stages, scenarios: Indices):
+        whole, owners = stages.problem.region, stages.owners
         self.rows = rows = np.flatnonzero(np.isin(stages.row_owners, scenarios))
         self.columns = columns = np.flatnonzero(np.isin(owners, scenarios))
-        part = whole.part(rows, columns)
-        self.region = part.between(part.lower.clip(-fence, fence), part.upper.clip(-fence, fence))
+        self.region = whole.part(rows, columns)
         self.links = whole.rows[rows][:, stages.shared]
         sizes = np.zeros(stages.direct.shape[0])  # of each scenario's largest gain
         np.maximum.at(sizes, owners[columns], abs(stages.gains[columns]))
@@ -237,7 +230,7 @@ class _Programs:
         best, bound = self._milp(region)
         if best is not None and bound == np.inf:
             # Only a step that improves on it matters, and such steps may be short enough to trust.
-            steps = region.less(region.rows @ best).with_cut(-self.gains, 0.0)
+            steps = region.less(region.rows @ best).with_cuts([-self.gains], [0.0])
             steps = steps.between(region.lower - best, region.upper - best)
             step, gain = self._milp(steps.between(*steps.implied_bounds()))
             bound = float(self.gains @ best) + max(gain, 0.0)
@@ -252,7 +245,7 @@ class _Programs:
         highs.run()
         solution, empty = highs.getSolution(), highs.getModelStatus() == lp.INFEASIBLE
         bound = -np.inf if empty else -highs.getInfo().mip_dual_bound
-        if region.with_cut(self.gains, np.inf).distrust():  # The objective counts as a row.
+        if region.with_cuts([self.gains], [np.inf]).distrust():  # The objective counts as a row.
             bound = np.inf
         v = np.array(solution.col_value)
         return np.where(region.integer, v.round(), v) if solution.value_valid else None, bound

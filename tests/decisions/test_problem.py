@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import linprog
 
 from rvm.decisions.problem import Problem
-from rvm.errors import DataError, DataWarning, InfeasibleError, InputError, UnboundedError
+from rvm.errors import DataError, DataWarning, InfeasibleError, InputError
 
 
 def workshop():
@@ -84,8 +84,6 @@ def test_a_model_may_have_no_constraints():
         (lambda m, c, p: m.add(c >= 5), InfeasibleError, "No decision meets"),
         (lambda m, c, p: m.add(2 * c == 3), InfeasibleError, "fractional"),
         (lambda m, c, p: p.bounds(3, 2), InfeasibleError, "paint must be at least 3"),
-        (lambda m, c, p: p.bounds(None, 2), UnboundedError, "chairs rise without limit"),
-        (lambda m, c, p: c.bounds(None, None), UnboundedError, "chairs fall without limit"),
         (lambda m, c, p: m.add(m.add_variable("paint") <= c), DataError, "named paint"),
         (lambda m, c, p: add_ordered_set(m, {c: 1, p: 2}), InputError, "ordered sets"),
     ],
@@ -231,3 +229,22 @@ def test_a_constraint_with_tiny_coefficients_still_holds():
     x = model.add_variable("x", 0, 1)
     model += 4e-10 * x <= 1e-10
     assert Problem.from_pulp(model, [x]).outcome_ranges()[1] == pytest.approx([0.25])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_floor_is_recognised_however_it_is_written(seed):
+    random = np.random.default_rng(seed)
+    model = pulp.LpProblem()
+    x = [model.add_variable(f"x{i}", 0, 10.0**i) for i in range(4)]
+    model += x[0] + x[1] <= x[2] / 20
+    outcomes = [3 + pulp.lpDot(s / 10.0 ** np.arange(4), x) for s in random.normal(size=(5, 4))]
+    problem = Problem.from_pulp(model, outcomes).scaled
+    least = 3 + min(linprog(s, **arrays(problem)).fun for s in problem.slopes)
+    assert problem.may_fall_below(least + 1e-6) and not problem.may_fall_below(least - 1e-6)
+
+    for outcome in outcomes:
+        model += -7 * outcome <= -7 * 2.9
+    for floored in (problem.with_floor(2.9), Problem.from_pulp(model, outcomes).scaled):
+        assert floored.outcome_ranges()[0].min() == pytest.approx(2.9)
+        assert not floored.may_fall_below(2.9, stop=lambda: True)
+        assert floored.may_fall_below(2.9 + 1e-6)

@@ -26,7 +26,7 @@ def run(
 
     The paper then solves (4.10) twice. With x fixed at x̂, its optimum is the worst case of x̂,
     which ``solve`` computes for every decision. With r then fixed, x is in neither the objective
-    nor (4.10d), so the value cannot rise and that solve is left out.
+    nor its (4.10d), so the value cannot rise and that solve is left out.
 
     Args:
         start: x̂, if the small problem has been solved already.

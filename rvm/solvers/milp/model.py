@@ -52,7 +52,7 @@ class Formulation:
 
     @property
     def rows(self) -> int:
-        """The number of constraints, counted as in Table 2: those of X, but no simple bounds."""
+        """The number of constraints, as the paper's Table 2 counts them: with no simple bounds."""
         return self.model.numConstraints()
 
     def lp_bound(self) -> float:
@@ -95,7 +95,7 @@ def formulate(
             MILP, with a row for each binary (its Lemma 4.3). ``"4.13"`` is the ladder MILP on
             samples from the reference (its Remark 4.4), and refuses any others.
         tighten: Fix the binaries that the range of each outcome decides, and put the outcome's
-            least value in place of θ1. ``False`` gives the model as printed, of Table 2's size.
+            least value in place of θ1. ``False`` gives the model as the paper prints it.
         checkpoint: Called often while the model is built. It may raise to abandon the work.
     """
     samples = utilities.samples

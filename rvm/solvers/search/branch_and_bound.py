@@ -15,6 +15,7 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.decisions.problem import Problem
+from rvm.errors import UnboundedError
 from rvm.preferences.criteria import Criterion, ExpectedUtility
 from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers.monitor import Claim, Monitor
@@ -45,12 +46,15 @@ def run(
     criterion: Criterion | None = None,
 ) -> Claim:
     """Search until the gap is proved or a limit is reached."""
+    problem = problem.fenced(utilities.domain[0] - 2 * utilities.table.tie, start, monitor.stop)
     for_simplices = len(problem.scenarios) > FEW_SCENARIOS or utilities.table.shape.concave
     if for_simplices and (shares := as_shares(problem)):
         start = None if start is None else shares.of(start)
         claim = run(shares.problem, utilities, monitor, start, criterion)
         return replace(claim, x=shares.decision(claim.x))
     best = Incumbent(Setting(problem, utilities, monitor, start, criterion or ExpectedUtility()))
+    for index in np.flatnonzero(np.isinf(problem.box).any(axis=0) & (problem.owners < 0)):
+        raise UnboundedError(f"The search needs bounds on {problem.names[int(index)]}. Give them.")
     primal = Primal(best)
     primal.begin()
     claim = explore(choose_tree(best.setting)(best, primal), best)

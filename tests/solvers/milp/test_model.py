@@ -62,7 +62,10 @@ def test_an_outcome_with_no_least_value_is_refused_by_name():
     order = model.add_variable("order", 0, 1)
     shortages = [model.add_variable(f"shortage_{k}", 0) for k in range(2)]
     for shortage, demand in zip(shortages, [0.2, 0.8], strict=True):
-        model += shortage >= demand - order
+        rush = model.add_variable(f"rush_{demand}", 0)  # Neither can grow without the other.
+        model += shortage + rush >= demand - order
+        model += rush <= 2 * shortage
+        model += shortage <= 2 * rush
     problem = rvm.Problem.from_pulp(model, [1.5 - 0.3 * order - each for each in shortages])
     with pytest.raises(rvm.UnboundedError, match="scenario 0 has none"):
         rvm.solve(problem, UTILITIES.sample(20), "milp")

@@ -116,11 +116,11 @@ class Simplices(Tree[Simplex]):
 
     def _relax(self, nodes: Sequence[Simplex]) -> tuple[CuttingPlanes, Relaxations]:
         """Bound the nodes together. A corner that several of them share is evaluated once."""
-        n, corners = self.n, [corner for node in nodes for corner in node.corners]
-        identities = np.fromiter(map(id, corners), np.uintp)
-        _, first, index = np.unique(identities, return_index=True, return_inverse=True)
-        portfolios = np.array([corners[i] for i in first.tolist()])
-        planes = CuttingPlanes(self.pool, self.tables, self.tally, portfolios, index.reshape(-1, n))
+        n, distinct = self.n, {id(corner): corner for node in nodes for corner in node.corners}
+        places = {key: place for place, key in enumerate(distinct)}
+        index = np.array([[places[id(corner)] for corner in node.corners] for node in nodes])
+        portfolios = np.array(list(distinct.values()))
+        planes = CuttingPlanes(self.pool, self.tables, self.tally, portfolios, index)
 
         old_cuts = np.ones((len(nodes), max(len(node.cuts) for node in nodes), n))
         for padded, node in zip(old_cuts, nodes, strict=True):  # No lead exceeds 1.

@@ -1,3 +1,10 @@
 three-offers-three-advisers: ada-s-choice
 john-s-choice: ada-s-choice
-what-members-inherit: optional-what-members-inherit
+what-members-inherit: notes_model.html#what-members-inherit
+optional-what-members-inherit: notes_model.html#what-members-inherit
+figure-counterexamples: notes_model.html#what-members-inherit
+proposition-1-5: notes_model.html#proposition-2-1
+proposition-2-1: notes_model.html#proposition-2-1
+proposition-1-6: notes_model.html#proposition-2-2
+proposition-2-2: notes_model.html#proposition-2-2
+exercise-4: a-utility-is-a-random-target

@@ -2,11 +2,13 @@
 "use strict";
 
 (() => {
-  const [WIDTH, HEIGHT] = [330, 250];
-  const [LEFT, RIGHT, TOP, BOTTOM] = [46, WIDTH - 18, 8, HEIGHT - 40];
-  const UTILITIES = [-2, 2]; // the part of the picture that is shown
+  const [WIDTH, HEIGHT] = [330, 290];
+  const [LEFT, RIGHT, TOP, BOTTOM] = [52, WIDTH - 18, 8, HEIGHT - 40];
+  const LEVELS = [-400, -100, -10, -1, 0, 1, 2]; // The picture runs from the first to the last.
 
   const scale = (low, high, from, to) => (v) => from + ((v - low) / (high - low)) * (to - from);
+  // Losses can hurt hundreds of times more than gains please, so the scale is logarithmic below −1.
+  const height = (u) => (u < -1 ? -1 - Math.log10(-u) : u);
   const signed = (v) => v.toLocaleString("en-US", { signDisplay: "exceptZero" }).replace("-", "−");
 
   const LAYOUT = `
@@ -28,14 +30,15 @@
       <div>
         <strong>The utilities that could be yours</strong>
         <div class="try-set"></div>
+        <p class="try-loss"></p>
         <p class="try-key"><span class="left">still possible</span>
-          <span class="cut">ruled out by your last answer</span></p>
+          <span class="cut">possible until your last answer</span></p>
       </div>
     </div>`;
 
   function setChart(data, node, before) {
     const x = scale(data.gains[0], data.gains.at(-1), LEFT, RIGHT);
-    const y = scale(...UTILITIES, BOTTOM, TOP);
+    const y = (u) => scale(height(LEVELS[0]), LEVELS.at(-1), BOTTOM, TOP)(height(u));
     const edge = (values) => values.map((v, i) => `${x(data.gains[i]).toFixed(1)},${y(v).toFixed(1)}`);
     const region = ({ lowest, highest }, kind) =>
       `<polygon class="${kind}" points="${[...edge(lowest), ...edge(highest).reverse()].join(" ")}"/>`;
@@ -43,12 +46,12 @@
       (gain) => `<path class="grid" d="M${x(gain)} ${TOP}V${BOTTOM}"/>
         <text x="${x(gain)}" y="${BOTTOM + 16}" text-anchor="middle">${signed(gain)}</text>`,
     );
-    const rows = [-2, -1, 0, 1, 2].map(
+    const rows = LEVELS.slice(1).map(
       (level) => `<path class="grid" d="M${LEFT} ${y(level)}H${RIGHT}"/>
         <text x="${LEFT - 6}" y="${y(level) + 4}" text-anchor="end">${`${level}`.replace("-", "−")}</text>`,
     );
     return `<svg viewBox="0 0 ${WIDTH + 6} ${HEIGHT}" role="img"
-        aria-label="The region of utilities that agree with your answers. It narrows as you answer.">
+        aria-label="The region of the utilities that fit your answers and the assumptions.">
       <clipPath id="try-frame">
         <rect x="${LEFT}" y="${TOP}" width="${RIGHT - LEFT}" height="${BOTTOM - TOP}"/></clipPath>
       <g clip-path="url(#try-frame)">${before ? region(before, "cut") : ""}${region(node, "left")}</g>
@@ -116,6 +119,11 @@
         row.querySelector(".bar").style.width = `${100 * node.weights[i]}%`;
         row.cells[2].textContent = `${(100 * node.weights[i]).toFixed(1)}%`;
       });
+      // Round outwards, so that the range stays true.
+      const loss = data.gains.indexOf(-1000);
+      const [least, most] = [Math.floor(-10 * node.highest[loss]) / 10, Math.ceil(-10 * node.lowest[loss]) / 10];
+      part("loss").textContent =
+        `To these utilities, losing 1,000 hurts ${least} to ${most} times as much as gaining 2,000 pleases.`;
       part("set").innerHTML = setChart(data, node, path && data.tree[path.slice(0, -1)]);
     }
 

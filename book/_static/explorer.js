@@ -120,17 +120,17 @@
 
   function costChart(data, frame) {
     const kappas = data.frames.map((each) => each.kappa);
-    const costs = data.frames.map((each) => -each.value);
-    const [low, high] = [Math.min(...costs), Math.max(...costs)];
+    const cost = (each) => data.frames[0].value - each.value;
+    const costs = data.frames.map(cost);
     return chart(
       {
         label: "The cost of doubt, which rises with kappa ever more slowly",
         xRange: [kappas[0] - 0.02, kappas.at(-1) + 0.02],
-        yRange: [low - 0.05 * (high - low), high + 0.05 * (high - low)],
+        yRange: [0, 1.05 * Math.max(...costs)],
         xName: "width of the band κ",
-        yName: "cost C",
+        yName: "guarantee lost",
       },
-      ({ line, dot }) => [line(kappas, costs, "cost"), dot(frame.kappa, -frame.value)],
+      ({ line, dot }) => [line(kappas, costs, "cost"), dot(frame.kappa, cost(frame))],
     );
   }
 

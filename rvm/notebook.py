@@ -1,7 +1,7 @@
 """What a chapter needs from Jupyter: checked parameters, and results shown as prose and captions.
 
-This module needs Jupyter and the `report` extra. Each output carries its parts as metadata under the key
-``rvm``, from which the book's build makes numbered figures and running text.
+This module needs Jupyter and the `report` extra. Each output carries its parts as metadata under
+the key ``rvm``, from which the book's build makes numbered figures and running text.
 """
 
 import ast

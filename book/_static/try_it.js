@@ -30,9 +30,9 @@
       <div>
         <strong>The utilities that could be yours</strong>
         <div class="try-set"></div>
-        <p class="try-loss"></p>
         <p class="try-key"><span class="left">still possible</span>
           <span class="cut">possible until your last answer</span></p>
+        <p class="try-loss"></p>
       </div>
     </div>`;
 
@@ -58,7 +58,7 @@
       ${[...columns, ...rows].join("")}
       ${data.pins.map((gain, level) => `<circle cx="${x(gain)}" cy="${y(level)}" r="3.5"/>`).join("")}
       <text x="${(LEFT + RIGHT) / 2}" y="${HEIGHT - 5}" text-anchor="middle">gain or loss</text>
-      <text transform="translate(12 ${(TOP + BOTTOM) / 2}) rotate(-90)" text-anchor="middle">utility</text>
+      <text transform="translate(12 ${(TOP + BOTTOM) / 2}) rotate(-90)" text-anchor="middle">utility (compressed below −1)</text>
     </svg>`;
   }
 

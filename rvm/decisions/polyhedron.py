@@ -65,11 +65,21 @@ class Polyhedron:
         """Return why a MILP solver's bound or verdict of infeasibility is no proof here, or ""."""
         return distrust(self.rows, *self.implied_bounds(), self.integer)
 
-    def point(self, seconds: float, tolerance: float = 1e-9) -> Array | None:
-        """Return some x in the set, or ``None`` if it is empty."""
-        highs = self.highs(integer=True, tolerance=tolerance)
-        highs.setOptionValue("time_limit", seconds)
-        best = maximise(highs, np.zeros(self.lower.size))
+    def point(
+        self, seconds: float, tolerance: float = 1e-9, guide: Array | None = None
+    ) -> Array | None:
+        """Return some x in the set, or ``None`` if it is empty.
+
+        Args:
+            seconds: The longest search, if any variable is integer.
+            guide: An objective to follow, though with integers only to the first point found.
+        """
+        highs, nothing = self.highs(integer=True, tolerance=tolerance), np.zeros(self.lower.size)
+        highs.setOptionValue("time_limit", seconds if self.integer.any() else np.inf)
+        highs.setOptionValue("mip_abs_gap", np.inf)
+        best = np.inf if guide is None else maximise(highs, guide / (abs(guide).max() or 1.0))
+        if not np.isfinite(best):
+            best = maximise(highs, nothing)
         if np.isnan(best):
             raise SolverError(
                 f"No decision that meets the constraints was found in {seconds:g} s. "
@@ -77,7 +87,7 @@ class Polyhedron:
             )
         if best == -np.inf:
             doubt = self.integer.any() and self.distrust()
-            if doubt and maximise(self.highs(tolerance=tolerance), np.zeros(self.lower.size)) == 0:
+            if doubt and maximise(self.highs(tolerance=tolerance), nothing) == 0:
                 raise SolverError(
                     "No decision that meets the constraints was found. That is no proof, since "
                     f"{doubt}. Bound the integer variables, count them in lots, or relax them."

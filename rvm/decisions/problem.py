@@ -25,6 +25,7 @@ from rvm.lp import Indices, maximise, never
 
 TOLERANCE = 1e-7  # the largest breach of a constraint that a given decision may have
 FEASIBILITY_SECONDS = 60.0  # the longest search for a first decision with integer variables
+MANY_ROWS = 1000  # Beyond this the mean outcome guides that search, since an aimless LP can stall.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -190,7 +191,8 @@ class Problem:
         """Some x in X."""
         if self.scaled is not self:
             return self.unscale(self.scaled.feasible_point)
-        if (x := self.region.point(FEASIBILITY_SECONDS)) is not None:
+        mean = self.probabilities @ self.slopes if len(self.row_lower) > MANY_ROWS else None
+        if (x := self.region.point(FEASIBILITY_SECONDS, guide=mean)) is not None:
             return x
         if maximise(self.highs(), np.zeros(self.lower.size)) == 0 and self.integer.any():
             raise InfeasibleError(

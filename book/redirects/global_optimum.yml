@@ -1,1 +1,15 @@
-trying-to-catch-them-out: optional-trying-to-catch-them-out
+a-bound-on-a-box: a-bound-on-a-piece
+figure-one-branch: why-the-milp-is-slow
+the-search-by-boxes: book/search.html#boxes-of-outcomes
+the-search-by-simplices: book/search.html#simplices
+figure-majorant: book/search.html#the-convex-concave-split
+algorithm-8-4: book/search.html#simplices
+both-trees-on-a-triangle: more-funds
+which-tree-is-used-when: book/search.html#which-search-is-used
+tables-2-and-3-at-full-size: book/notes_tables.html
+why-the-answer-jumps: book/notes_tables.html#why-the-answer-jumps
+trying-to-catch-them-out: figure-edge
+optional-trying-to-catch-them-out: figure-edge
+figure-frozen: figure-edge
+optional-letting-scenarios-cancel: book/search.html#letting-scenarios-cancel
+figure-cancelling: book/search.html#letting-scenarios-cancel

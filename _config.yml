@@ -50,7 +50,6 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     default_role: code
-    napoleon_attr_annotations: false
     napoleon_use_ivar: true
     napoleon_numpy_docstring: false # a second pass would undo keep_colons in the extension
     bibtex_default_style: plain

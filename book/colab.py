@@ -16,6 +16,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
 from book.build import ROOT
+from book.tools.archive import PORTABLE
 from book.tools.execute import read
 
 BRANCH = "colab"
@@ -32,14 +33,12 @@ def clean(address: str) -> str:
 
 
 def button_address(repository: str, page: str) -> str | None:
-    """Where Colab opens a page, if it is a chapter and the repository is on GitHub."""
-    if not (repository.startswith(GITHUB) and page.startswith("notebooks/")):
+    """Where Colab opens a page, if it runs alone and the repository is on GitHub."""
+    file = Path(f"{page}.ipynb")
+    if not (repository.startswith(GITHUB) and any(map(file.match, PORTABLE))):
         return None
-    name, file = (
-        repository.removeprefix(GITHUB),
-        page.removeprefix("notebooks/"),
-    )
-    return f"https://colab.research.google.com/github/{name}/blob/{BRANCH}/{file}.ipynb"
+    name = repository.removeprefix(GITHUB)
+    return f"https://colab.research.google.com/github/{name}/blob/{BRANCH}/{file.name}"
 
 
 def with_install_cell(
@@ -66,7 +65,7 @@ def push(root: Path, remote: str, repository: str, branch: str) -> bool:
         )
 
     entries = []
-    for path in sorted(root.glob("notebooks/*.ipynb")):
+    for path in (path for pattern in PORTABLE for path in root.glob(pattern)):
         copy = nbformat.writes(
             with_install_cell(read(path), repository, branch)
         )

@@ -312,7 +312,7 @@ def test_the_api_reference_covers_the_public_names():
     assert set(rvm.__all__) <= set(re.findall(r":: rvm\.(\w+)$", API, re.MULTILINE))
 
 
-@each_chapter
+@each_notebook
 def test_convention_it_imports_only_what_the_api_reference_lists(path):
     listed = set(re.findall(r"(?::: |`)(rvm\.[\w.]+)", API))
     whole_modules = re.findall(r"automodule:: ([\w.]+)", API)

@@ -4,7 +4,9 @@ import zipfile
 from pathlib import Path
 
 NAME = "rvm-notebooks.zip"
-CONTENTS = ("notebooks/*.ipynb", "rvm/**/*", "data/*", "pyproject.toml", "requirements.txt")
+# The notebooks that need nothing but the package. The other pages need the site or the checkout.
+PORTABLE = ("notebooks/*.ipynb", "book/one_page.ipynb", "book/notes_*.ipynb")
+CONTENTS = (*PORTABLE, "rvm/**/*", "data/*", "pyproject.toml", "requirements.txt")
 CREDITS = ("LICENSE", "CITATION.cff")
 README = """\
 # The chapters of rvm
@@ -15,10 +17,11 @@ With Python 3.11 or later, type these commands in this folder.
 python -m venv .venv
 source .venv/bin/activate    # on Windows: .venv\\Scripts\\activate
 pip install -c requirements.txt ".[chapters]" jupyterlab
-jupyter lab notebooks
+jupyter lab
 ```
 
-Read the chapters in this order.
+`book/one_page.ipynb` has the whole method on one page, and the other notebooks in `book` check
+details of the paper. Read the chapters in this order.
 
 """
 

@@ -143,6 +143,14 @@ def keep_colons(app: Sphinx, what: str, name: str, value: Any, options: Any, lin
         lines[0] = f": {lines[0]}"
 
 
+def shorten_types(app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list) -> None:
+    """Give an attribute's type as `ndarray` or `Lottery | None`, without modules or parameters."""
+    for i, line in enumerate(lines):
+        if line.startswith(":vartype"):
+            line = re.sub(r"~?(\w+\.)+", "", line)
+            lines[i] = re.sub(r"\[.*\]", "", re.sub(r"ClassVar\[(.*)\]", r"\1", line))
+
+
 def tidy_signature(
     app: Sphinx, what: str, name: str, value: Any, options: Any, signature: str | None, returns: Any
 ) -> tuple[str | None, Any]:
@@ -162,6 +170,7 @@ def setup(app: Sphinx) -> None:
     app.connect("config-inited", add_repository_buttons)
     app.connect("env-get-outdated", run_notebooks)
     app.connect("autodoc-process-docstring", keep_colons, priority=400)
+    app.connect("autodoc-process-docstring", shorten_types, priority=600)  # after Napoleon
     app.connect("autodoc-process-signature", tidy_signature)
     app.connect("source-read", convert_page)
     app.connect("doctree-read", layout.number_equations)

@@ -16,9 +16,10 @@ REPOSITORY = "https://github.com/OWNER/NAME"
 COLAB = {"numpy": "2.1.3", "pandas": "2.2.3"}  # It loads these before the first cell runs.
 
 
-def test_only_a_chapter_on_github_has_a_button():
+def test_only_a_notebook_that_runs_alone_and_is_on_github_has_a_button():
     address = colab.button_address(colab.clean(f"{REPOSITORY}.git/"), "notebooks/milp")
     assert address == "https://colab.research.google.com/github/OWNER/NAME/blob/colab/milp.ipynb"
+    assert colab.button_address(REPOSITORY, "book/one_page").endswith("/colab/one_page.ipynb")
     assert colab.button_address(REPOSITORY, "book/benchmark") is None
     assert colab.button_address("https://gitlab.com/OWNER/NAME", "notebooks/milp") is None
 

@@ -218,6 +218,7 @@ def test_the_api_reference_shows_no_raw_default_and_says_which_numbers_are_the_p
     page = BeautifulSoup((SITE / "book/api.html").read_text(encoding="utf-8"), "html.parser")
     assert [line.get_text() for line in page.select("dt.sig") if "<" in line.get_text()] == []
     number = re.compile(r"(?<!\w)\((?:\d\.\d+[a-z]?|A1|(?:P-)?RVM)\)|[A-Z][a-z]+ \d\.\d")
+    assert "ndarray[" not in page.article.get_text()
     paragraphs = [paragraph.get_text() for paragraph in page.select("article p")]
     assert [text for text in paragraphs if number.search(text) and "paper" not in text] == []
 
@@ -284,7 +285,7 @@ def test_all_the_notebooks_download_as_one_file(page):
     with page.expect_download() as download:
         page.get_by_role("link", name="download the notebooks").click()
     with zipfile.ZipFile(download.value.path()) as archive:
-        for name in CHAPTERS:
+        for name in [*CHAPTERS, "book/one_page", "book/notes_model"]:
             packed = archive.read(f"rvm-notebooks/{name}.ipynb")
             assert packed == (ROOT / f"{name}.ipynb").read_bytes()
 

@@ -2,11 +2,14 @@
 
 `quiet_highs` makes a model of a user's polyhedron, with HiGHS's own scaling and presolve, for
 `maximise` to ask questions of. `load` and `run` are for the small, well-scaled LPs that the package
-writes itself and solves by the thousand. `distrust` says which MILPs no solver's proof holds for.
+writes itself and solves by the thousand, and `run_long` and `run_integer` for a user's whole model.
+`distrust` says which MILPs no solver's proof holds for.
 """
 
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -34,6 +37,8 @@ OPTIONS: dict[str, Any] = {
 LARGEST_INTEGER = 10_000  # `distrust` explains these three.
 LARGEST_TERM = 1e5
 SMALLEST_COEFFICIENT = 1e-6
+
+GRACE = 0.25  # seconds that a MILP gets to end by itself, once it is told to stop
 
 Indices = NDArray[np.intp]
 Columns = tuple[Indices, Indices, Array]  # where each column starts, row numbers, values
@@ -111,13 +116,12 @@ def quiet_highs(
     return solver
 
 
-def maximise(highs: highspy.Highs, objective: Array) -> float:
+def maximise(highs: highspy.Highs, objective: Array, stop: Callable[[], object] = never) -> float:
     """Return the maximum: -inf over an empty set, inf if unbounded, and NaN if HiGHS stopped."""
     highs.changeColsCost(objective.size, np.arange(objective.size, dtype=np.int32), -objective)
-    highs.run()
-    status = highs.getModelStatus()
+    status = _run_until(highs, stop)
     if status == Status.kUnboundedOrInfeasible:
-        empty = not objective.any() or maximise(highs, 0 * objective) == -np.inf
+        empty = not objective.any() or maximise(highs, 0 * objective, stop) == -np.inf
         return -np.inf if empty else np.inf
     if status == OPTIMAL:
         return -highs.getObjectiveValue()
@@ -162,6 +166,66 @@ def run(solver: highspy.Highs, stop: Callable[[], object] = never) -> highspy.Hi
                 break
     solver.setOptionValue(PERTURBATION, 0.0)
     return status
+
+
+def run_long(highs: highspy.Highs, stop: Callable[[], object]) -> highspy.HighsModelStatus:
+    """Solve an LP of any size, until `stop` says so. One that fails is tried again from nothing."""
+    if (status := _run_until(highs, stop)) in (OPTIMAL, INFEASIBLE) or stop():
+        return status
+    highs.clearSolver()
+    return _run_until(highs, stop)
+
+
+@dataclass
+class Search:
+    """A MILP's bound, its solutions with the best last, and its number of nodes."""
+
+    bound: float
+    points: list[Array]
+    nodes: int
+
+
+def run_integer(
+    relaxation: highspy.Highs, integers: Any, options: dict[str, Any], stop: Callable[[], object]
+) -> Search:
+    """Minimise a copy of an LP with some variables integer, until `stop` says so.
+
+    HiGHS can go for many seconds without asking whether to stop. So it runs in a thread, which is
+    left to end by itself if it is late.
+    """
+    highs, found, leave = _new_solver(options), Search(-np.inf, [], 0), threading.Event()
+    highs.passModel(relaxation.getLp())
+    highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+
+    def working(event: Any) -> None:
+        found.bound, found.nodes = event.data_out.mip_dual_bound, event.data_out.mip_node_count
+        event.interrupt(leave.is_set())
+
+    def improved(event: Any) -> None:
+        found.points.append(np.array(event.data_out.mip_solution))
+
+    highs.cbMipInterrupt.subscribe(working)
+    highs.cbMipImprovingSolution.subscribe(improved)
+    pool = ThreadPoolExecutor(1)
+    job = pool.submit(highs.run)
+    try:
+        while wait([job], GRACE / 5).not_done and not stop():
+            pass
+    finally:
+        leave.set()
+        pool.shutdown(wait=False)
+    if wait([job], GRACE).done and (status := highs.getModelStatus()) in (OPTIMAL, INFEASIBLE):
+        found.bound = highs.getInfo().mip_dual_bound if status == OPTIMAL else np.inf
+        found.nodes = highs.getInfo().mip_node_count
+    return found
+
+
+def _run_until(highs: highspy.Highs, stop: Callable[[], object]) -> highspy.HighsModelStatus:
+    if stop is not never:
+        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(bool(stop())))
+    highs.run()
+    highs.cbSimplexInterrupt.clear()
+    return highs.getModelStatus()
 
 
 def _new_solver(options: dict[str, Any]) -> highspy.Highs:

@@ -1,7 +1,7 @@
 """Shapes, as limits on the share θ in du = dG1 + θ dD. `Shape` declares what a new one supplies.
 
 In a band, θ falls on an interval exactly when u′/u#′ does, that is, when u is at least as risk
-averse there as the reference (Pratt 1964; Meyer 1977). So a shape cuts the domain into stretches,
+averse there as the reference (Pratt 1964). So a shape cuts the domain into stretches,
 and says of each whether θ rises, falls or is free. Nothing ties two stretches, which allows a kink
 at the *turn* between them. Every grid that is passed here must hold the turns, as a table's does.
 """

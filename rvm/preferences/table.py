@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import isotonic_regression
 
 from rvm.checks import Array
 from rvm.errors import InputError
@@ -97,6 +98,16 @@ class Table:
         jump = _is_point(self.knots) & (np.diff(self.upper) > 1e-9)
         return self.knots[1:][jump & (self.knots[1:] > self.knots[0] + 2 * self.tie)]
 
+    @cached_property
+    def concave(self) -> bool:
+        """Whether every member is concave, by its shape or as the only one there is."""
+        only_lower, only_upper = np.abs(self.sums[0, [0, -1]] - self.rhs[0]) <= ACCURACY
+        if not (self.shape.concave or only_lower or only_upper):
+            return False
+        bound = self.lower if only_lower else self.upper
+        rises = concave_slopes(self.knots, bound) * np.diff(self.knots)
+        return bool((rises.cumsum() - bound[1:]).max() <= ACCURACY)
+
     def snap(self, t: Array) -> Array:
         """Move points that lie just below a jump onto it."""
         if not self.jumps.size:
@@ -133,6 +144,14 @@ class Table:
             if not rough.any():
                 return keep
             keep = np.union1d(keep, (keep[:-1] + keep[1:])[rough] // 2)
+
+
+def concave_slopes(t: Array, values: Array) -> Array:
+    """Return the slopes, between rising points, of the least concave function above some values."""
+    widths = np.diff(t).clip(1e-300)
+    return np.asarray(
+        isotonic_regression(np.diff(values) / widths, weights=widths, increasing=False).x
+    )
 
 
 def tabulate(

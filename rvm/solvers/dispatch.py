@@ -13,9 +13,10 @@ import pandas as pd
 from rvm.checks import Array, choice, number, positive, whole
 from rvm.decisions.portfolio import Portfolio
 from rvm.decisions.problem import Problem
-from rvm.errors import DomainWarning, InputError, SolverError
+from rvm.errors import DomainWarning, InfeasibleError, InputError, SolverError
 from rvm.preferences.criteria import Criterion, ExpectedUtility, criterion_named
 from rvm.preferences.evaluation import score, warn_beyond_domain
+from rvm.preferences.table import Table
 from rvm.preferences.utility_set import UtilitySet, check_set
 from rvm.solvers import milp, search
 from rvm.solvers.benchmark import criterion_for
@@ -49,6 +50,7 @@ def solve(
     *,
     criterion: str = "utility",
     benchmark: Any = None,
+    floor: bool = False,
     gap: float = 1e-4,
     time_limit: float | None = 120,
     node_limit: int | None = None,
@@ -56,7 +58,7 @@ def solve(
     progress: bool | None = None,
     **options: Any,
 ) -> Result:
-    """Find the decision whose worst case over the set is best. By default this is model (RVM).
+    """Find the decision whose worst case over the set is best. By default, the paper's (RVM).
 
     A limit or Ctrl-C returns the best decision and bound so far, and says so in the status.
 
@@ -64,7 +66,7 @@ def solve(
         problem: A ``Portfolio``, or any ``Problem``.
         utilities: The set. Pass ``utilities.sample(n)`` to solve its sample average approximation.
         method: ``"global"`` for the certified search, ``"milp"`` for the paper's MILP, or
-            ``"heuristic"`` for Section 5.1. The last two need a sampled set.
+            ``"heuristic"`` for the paper's Section 5.1. The last two need a sampled set.
         criterion: What to maximise the worst of. ``"utility"`` is the expected utility.
             ``"benchmark"`` is the lead in expected utility over a benchmark: at 0 or more, every
             member prefers the decision to it. ``"certainty-equivalent"`` is the sure outcome that
@@ -72,6 +74,10 @@ def solve(
             does any that is added to ``CRITERIA``.
         benchmark: A ``Lottery``, a sure outcome or a decision. For a portfolio, also an asset's
             name or ``"equal"``, the default; these need not meet its constraints.
+        floor: Whether to allow only decisions that keep every outcome at or above the bottom of
+            the set's domain. Below it utility is flat, so without the floor a decision may gain by
+            giving a scenario up. An outcome above the top stays allowed, and counts as the top,
+            since nothing can be gained there. With the floor, a concave set needs no tree.
         gap: The absolute gap to prove, in the criterion's unit, so scale it with the unit of
             money. Anything under 1e-7, or in money under 5e-7 of the domain, counts as that.
         time_limit: In seconds, or ``None`` for no limit.
@@ -79,6 +85,9 @@ def solve(
         start: A result or a decision to start from.
         progress: Whether to show progress. By default a terminal and Jupyter show it.
         options: Passed to the method. See ``rvm.solvers.milp.run`` and ``heuristic.run``.
+
+    Raises:
+        InfeasibleError: No decision meets the floor.
 
     Example:
         >>> from rvm import paper_returns, paper_utility_set
@@ -102,6 +111,11 @@ def solve(
     )
     start = start.x if isinstance(start, Result) else start
     start = imitation if start is None else problem.complete(start)
+    if not isinstance(floor, bool | np.bool_):
+        raise InputError(
+            f"floor must be True or False, not {floor!r}. The floor is the bottom of the set's "
+            "domain. For any other, add constraints to the model."
+        )
     if isinstance(problem, Portfolio):
         _warn_of_sliver(problem.returns.to_numpy(), utilities)
     if aim.benchmark:
@@ -110,6 +124,8 @@ def solve(
     with one_blas_thread(), monitor.watching(progress):
         scaled = problem.scaled if method == "global" else problem.tabulated()
         start = None if start is None else start / problem.units
+        if floor:
+            scaled, start = _floored(scaled, utilities.table, start)
         claim = METHODS[method](scaled, utilities, monitor, start, **options)
         claim = replace(claim, x=problem.unscale(claim.x))
         result = _checked(claim, problem, utilities, aim, method, monitor)
@@ -136,6 +152,24 @@ def _check_request(problem: Any, utilities: Any, method: str, options: dict[str,
         if not utilities.table.shape.free:
             remedy = f"None can have the shape {utilities.shape!r}, so use the method 'global'."
         raise InputError(f"The method {method!r} solves a sampled problem. {remedy}")
+
+
+def _floored(problem: Problem, table: Table, start: Array | None) -> tuple[Problem, Array | None]:
+    """Return the problem with its floor, and a start that meets it: the given one, if it does."""
+    bottom = table.domain[0]
+    if not problem.may_fall_below(bottom, stop=lambda: True):
+        return problem, start
+    meets = [x for x in (start, problem.feasible_point) if x is not None]
+    meets = [x for x in meets if problem.outcomes(x).min() >= bottom]
+    floored = problem.with_floor(bottom, start)
+    try:
+        point = meets[0] if meets else floored.feasible_point
+    except InfeasibleError:
+        raise InfeasibleError(
+            f"No decision keeps every outcome at or above {bottom:g}, the bottom of the utility's "
+            "domain. Let the domain start lower, or leave out floor=True."
+        ) from None
+    return floored.restated(feasible_point=point), start if point is start else None
 
 
 def _warn_of_sliver(returns: Array, utilities: UtilitySet) -> None:

@@ -33,12 +33,17 @@ class Claim:
 
 @dataclass
 class Monitor:
-    """Keeps the clock, tells a solver when to stop, and records how its gap closes."""
+    """Keeps the clock, tells a solver when to stop, and records how its gap closes.
+
+    Attributes:
+        spent: The nodes of an earlier stage, which count on top of those that a solver reports.
+    """
 
     gap: float
     time_limit: float = math.inf
     node_limit: float = math.inf
     interrupted: bool = False
+    spent: int = 0
     started: float = field(default_factory=time.perf_counter)
     history: list[tuple[float, int, float, float]] = field(default_factory=list)
 
@@ -58,11 +63,11 @@ class Monitor:
             return "interrupted"
         if self.seconds >= self.time_limit:
             return "time_limit"
-        return "node_limit" if nodes >= self.node_limit else None
+        return "node_limit" if self.spent + nodes >= self.node_limit else None
 
     def record(self, nodes: int, value: float, bound: float) -> None:
         """Note the best value and bound so far. Either may be NaN while it is unknown."""
-        self.history.append((self.seconds, nodes, value, bound))
+        self.history.append((self.seconds, self.spent + nodes, value, bound))
 
     @contextmanager
     def watching(self, progress: bool | None) -> Iterator[None]:

@@ -4,6 +4,9 @@ Three trees share this loop, and the problem's structure picks one. `Boxes` spli
 closes small gaps soonest and minds no jump, but its nodes grow with the scenarios. `Simplices`
 splits the weights of a portfolio, and `DecisionBoxes` the first-stage variables of any model. Their
 nodes grow with the variables instead.
+
+A concave set takes the route in `concave`. It needs a tree only if a decision may gain by letting
+an outcome fall below the domain.
 """
 
 import heapq
@@ -21,6 +24,7 @@ from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers.monitor import Claim, Monitor
 from rvm.solvers.search.best import Incumbent
 from rvm.solvers.search.boxes import Boxes
+from rvm.solvers.search.concave import Route
 from rvm.solvers.search.decision_boxes import DecisionBoxes
 from rvm.solvers.search.primal import Primal
 from rvm.solvers.search.setting import COARSE_GAP, Setting
@@ -36,6 +40,10 @@ FEW_INTEGERS = 16  # This many are soon searched, however few the scenarios.
 FEW_DECISIONS = 6  # With jumps a box of decisions stays loose, so it must have few sides.
 SCENARIOS_PER_SIDE = 4  # Without jumps it wins once each side stands for this many scenarios.
 LONGEST = 100  # Outcomes that span this many domains come of a large bound that means "none".
+NO_FLOOR = (
+    "The set is concave, but an outcome may fall below the domain, where utility is flat, so it "
+    "may pay to give a scenario up. Pass floor=True to forbid that, and the proof needs no tree."
+)
 
 
 def run(
@@ -46,13 +54,40 @@ def run(
     criterion: Criterion | None = None,
 ) -> Claim:
     """Search until the gap is proved or a limit is reached."""
+    criterion = criterion or ExpectedUtility()
+    if not utilities.table.concave:
+        return _by_tree(problem, utilities, monitor, start, criterion)
+    route = Route(Incumbent(Setting(problem.confined(start), utilities, monitor, start, criterion)))
+    claim = route.run()
+    given_up = route.given_up()
+    bound = max(route.ceiling, given_up)
+    if bound > route.best.level and not monitor.stop(claim.nodes):
+        monitor.spent = claim.nodes
+        claim = _by_tree(problem, utilities, monitor, claim.x, criterion)
+        claim, monitor.spent = replace(claim, nodes=monitor.spent + claim.nodes), 0
+        if claim.status == "optimal":
+            return claim
+        bound = bound if claim.bound is None else min(bound, claim.bound)
+    if given_up <= route.best.level:
+        return replace(claim, bound=bound)
+    status = monitor.stop(claim.nodes) or "feasible"
+    return replace(claim, bound=bound, status=status, note=f"{claim.note} {NO_FLOOR}".strip())
+
+
+def _by_tree(
+    problem: Problem,
+    utilities: UtilitySet,
+    monitor: Monitor,
+    start: Array | None,
+    criterion: Criterion,
+) -> Claim:
     problem = problem.fenced(utilities.domain[0] - 2 * utilities.table.tie, start, monitor.stop)
     for_simplices = len(problem.scenarios) > FEW_SCENARIOS or utilities.table.shape.concave
     if for_simplices and (shares := as_shares(problem)):
         start = None if start is None else shares.of(start)
-        claim = run(shares.problem, utilities, monitor, start, criterion)
+        claim = _by_tree(shares.problem, utilities, monitor, start, criterion)
         return replace(claim, x=shares.decision(claim.x))
-    best = Incumbent(Setting(problem, utilities, monitor, start, criterion or ExpectedUtility()))
+    best = Incumbent(Setting(problem, utilities, monitor, start, criterion))
     for index in np.flatnonzero(np.isinf(problem.box).any(axis=0) & (problem.owners < 0)):
         raise UnboundedError(f"The search needs bounds on {problem.names[int(index)]}. Give them.")
     primal = Primal(best)
@@ -78,7 +113,7 @@ def explore(tree: Tree[Any], best: Incumbent) -> Claim:
         monitor.record(nodes, best.value, ceiling)
         if status := monitor.stop(nodes):
             break
-        count = min(tree.batch, monitor.node_limit - nodes)
+        count = min(tree.batch, monitor.node_limit - monitor.spent - nodes)
         taken: list[tuple[float, int, Any]] = []
         while queue and len(taken) < count and -queue[0][0] > best.target:
             taken.append(heapq.heappop(queue))

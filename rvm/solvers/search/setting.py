@@ -1,5 +1,7 @@
 """What stays the same throughout one search."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rvm.checks import Array
@@ -38,7 +40,7 @@ class Setting:
         criterion: Criterion,
     ):
         self.problem, self.monitor, self.criterion = problem, monitor, criterion
-        self.table, self.stages = utilities.table, Stages(problem)
+        self.table = utilities.table
         self.start = problem.feasible_point if start is None else start
         outcomes = problem.outcomes(self.start)
         self.start_score = value, _ = criterion.score(self.table, outcomes, problem.probabilities)
@@ -52,6 +54,11 @@ class Setting:
             self.smooth = utilities.unsampled.table.thinned(self.error)
         # The most that a unit of each variable adds to an outcome.
         self._effects = dense(abs(problem.slopes).max(axis=0)).ravel()
+
+    @cached_property
+    def stages(self) -> Stages:
+        """The problem as a choice of its first stage, which only the trees need."""
+        return Stages(self.problem)
 
     def is_feasible(self, x: Array) -> bool:
         """Tell whether x breaks the constraints by too little to gain from it."""

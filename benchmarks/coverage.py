@@ -6,10 +6,8 @@ The same draw is advised on again with her own utility as the whole set, which l
 Every draw is seeded and every search stops by nodes, so the clock decides nothing.
 """
 
-import argparse
 import json
 import sys
-import warnings
 import zlib
 from collections.abc import Sequence
 from functools import partial
@@ -20,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import rvm
-from benchmarks.files import read_markets
+from benchmarks import advice
 from benchmarks.instances import Instance
 from benchmarks.people import interviewed
 from rvm.interview import new_preferences
@@ -64,9 +62,7 @@ def trial(
     (person,) = people(1, int(random.integers(2**31)), [kind])
     rows = int(random.integers(*(YEARS if period_name(truth) == "year" else MONTHS), endpoint=True))
     draw = truth.sample(rows, replace=True, random_state=random, ignore_index=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rvm.DataWarning)
-        warnings.simplefilter("ignore", rvm.DomainWarning)
+    with advice.quietly():
         portfolio = rvm.Portfolio(draw)
         asked = knowledge == "interview"
         utilities = interviewed(person, draw).utility_set() if asked else own_set(person, draw)
@@ -80,10 +76,8 @@ def trial(
 
 
 def run(markets: Sequence[Instance], trials: int, seed: int, workers: int | None) -> dict[str, Any]:
-    """Return the contents of a results file. The numbers do not depend on the `workers`."""
+    """Return the setting and the trials. The numbers do not depend on the `workers`."""
     truths = {market.name: market.returns for market in markets}
-    if len(truths) < len(markets):
-        raise rvm.InputError("Two tables have the same name. Give one of them name=NAME.")
     steps = rvm.sweep(
         partial(trial, truths, seed),
         number=range(trials),
@@ -93,24 +87,13 @@ def run(markets: Sequence[Instance], trials: int, seed: int, workers: int | None
     )
     for error in steps["error"].dropna():  # Leaving it out would flatter the bound.
         raise rvm.SolverError(f"A trial failed: {error}")
-    tables = {
-        market.name: {
-            "period": period_name(market.returns),
-            "assets": market.returns.shape[1],
-            "held_out": market.source.get("held_out", "yes") == "yes",
-            "source": market.source,
-        }
-        for market in markets
-    }
     columns = steps.drop(columns=["warning", "error"]).round(5).to_dict("list")
-    return {"seed": seed, "search": SEARCH, "tables": tables, "trials": columns}
+    return {"seed": seed, "search": SEARCH, "trials": columns}
 
 
 def load(path: Path = STORED) -> pd.DataFrame:
     """Return a row for each trial of a results file, with the facts of its table."""
-    results = json.loads(path.read_text(encoding="utf-8"))
-    tables = pd.DataFrame.from_dict(results["tables"], orient="index").drop(columns="source")
-    return pd.DataFrame(results["trials"]).join(tables, on="table")
+    return advice.trials_of(json.loads(path.read_text(encoding="utf-8")))
 
 
 def summary(
@@ -136,28 +119,13 @@ def summary(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the experiment, store it, and print its summary."""
-    parser = argparse.ArgumentParser("python -m benchmarks.coverage", description=__doc__)
-    add = parser.add_argument
-    add("files", nargs="*", metavar="FILE", help="more tables, as for python -m benchmarks")
-    add("--quick", action="store_true", help="run a few trials, and store them only with --out")
-    add("--trials", type=int, help=f"on each table; by default {TRIALS}")
-    add("--seed", type=int, default=0)
-    add("--workers", type=int, help="processes; by default every core")
-    add("--out", type=Path, help=f"the results file; by default benchmarks/{STORED.name}")
+    parser = advice.parser_for(STORED, __doc__)
+    parser.add_argument("--trials", type=int, help=f"on each table; by default {TRIALS}")
+    usual, quick = {"trials": TRIALS, "out": STORED}, {"trials": QUICK_TRIALS, "workers": 1}
+    parser.set_defaults(**(quick if parser.parse_intermixed_args(arguments).quick else usual))
     options = parser.parse_intermixed_args(arguments)
-    out = options.out or (None if options.quick else STORED)
-    trials = QUICK_TRIALS if options.quick else TRIALS
-    if out and not out.parent.is_dir():
-        parser.error(f"The folder {out.parent} does not exist. Create it.")
-    try:
-        markets = shipped() + read_markets(options.files)
-        trials = trials if options.trials is None else options.trials
-        workers = options.workers or (1 if options.quick else None)
-        results = run(markets, trials, options.seed, workers)
-    except rvm.RvmError as error:
-        parser.error(str(error))
-    if out:
-        out.write_text(json.dumps(results, separators=(",", ":")) + "\n", encoding="utf-8")
+    experiment = partial(run, trials=options.trials, seed=options.seed, workers=options.workers)
+    results = advice.conduct(experiment, shipped(), parser, options)
     table = summary(pd.DataFrame(results["trials"]), ["knowledge", "table"])
     print(table.sort_index().round(2).to_string())
     return 0

@@ -6,11 +6,10 @@ interview's jury likes best, which knows the same answers but comes with no prom
 meet every table. All is seeded and every search stops by nodes, so the clock decides nothing.
 """
 
-import argparse
 import json
 import sys
-import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import rvm
-from benchmarks.files import read_markets
+from benchmarks import advice
 from benchmarks.instances import Instance
 from benchmarks.people import interview, interviewer_for
 from rvm.checks import whole
@@ -43,9 +42,7 @@ def shipped() -> list[Instance]:
 def trials(market: Instance, numbers: range, answers: int, seed: int) -> list[dict[str, Any]]:
     """Interview these people about one table, and return what is promised and what is true."""
     returns, crowd, rows = market.returns, people(numbers.stop, seed, KINDS), []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rvm.DataWarning)
-        warnings.simplefilter("ignore", rvm.DomainWarning)
+    with advice.quietly():
         portfolio, interviewer = rvm.Portfolio(returns), interviewer_for(returns)
         for number in numbers:
             person, (turn, kind) = crowd[number], divmod(number, len(KINDS))
@@ -77,18 +74,7 @@ def trials(market: Instance, numbers: range, answers: int, seed: int) -> list[di
 def run(
     markets: Sequence[Instance], count: int, answers: int, seed: int, workers: int
 ) -> dict[str, Any]:
-    """Return the contents of a results file. The numbers do not depend on the `workers`."""
-    tables = {
-        market.name: {
-            "rows": len(market.returns),
-            "assets": market.returns.shape[1],
-            "held_out": market.source.get("held_out", "yes") == "yes",
-            "source": market.source,
-        }
-        for market in markets
-    }
-    if len(tables) < len(markets):
-        raise rvm.InputError("Two tables have the same name. Give one of them name=NAME.")
+    """Return the setting and the trials. The numbers do not depend on the `workers`."""
     everyone, batch = range(whole(count, "--people")), 3 * len(KINDS)
     batches = Parallel(workers)(
         delayed(trials)(market, everyone[first : first + batch], whole(answers, "--answers"), seed)
@@ -97,7 +83,7 @@ def run(
     )
     columns = pd.DataFrame([row for rows in batches for row in rows]).round(6).to_dict("list")
     setting = {"seed": seed, "answers": answers, "mistakes": MISTAKES, "search": SEARCH}
-    return {**setting, "tables": tables, "trials": columns}
+    return {**setting, "trials": columns}
 
 
 def load(path: Path = STORED) -> pd.DataFrame:
@@ -111,8 +97,7 @@ def scored(results: dict[str, Any]) -> pd.DataFrame:
     In cents on the dollar, `slack` is her true worth less the proved sum, and `behind_jury` is her
     regret less that of the jury's portfolio. The promise is `broken` if the slack is negative.
     """
-    tables = pd.DataFrame.from_dict(results["tables"], orient="index").drop(columns="source")
-    rows = pd.DataFrame(results["trials"]).join(tables, on="table")
+    rows = advice.trials_of(results)
     return rows.assign(
         slack=100 * (rows["true"] - rows["proved"]),
         regret=100 * (rows["best"] - rows["true"]),
@@ -133,28 +118,21 @@ def summary(rows: pd.DataFrame, by: str = "table") -> pd.DataFrame:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the experiment, store it, and print its summary."""
-    parser = argparse.ArgumentParser("python -m benchmarks.interviews", description=__doc__)
-    add = parser.add_argument
-    add("files", nargs="*", metavar="FILE", help="more tables, as for python -m benchmarks")
-    add("--quick", action="store_true", help="hold a few short interviews; stored only with --out")
-    add("--people", type=int, help=f"on each table; by default {PEOPLE}")
-    add("--answers", type=int, help=f"from each person; by default {ANSWERS}")
-    add("--seed", type=int, default=0)
-    add("--workers", type=int, help="processes; by default every core")
-    add("--out", type=Path, help=f"the results file; by default benchmarks/{STORED.name}")
+    parser = advice.parser_for(STORED, __doc__)
+    parser.add_argument("--people", type=int, help=f"on each table; by default {PEOPLE}")
+    parser.add_argument("--answers", type=int, help=f"from each person; by default {ANSWERS}")
     usual = {"people": PEOPLE, "answers": ANSWERS, "workers": -1, "out": STORED}
     quick = {"people": QUICK_PEOPLE, "answers": QUICK_ANSWERS, "workers": 1}
     parser.set_defaults(**(quick if parser.parse_intermixed_args(arguments).quick else usual))
     options = parser.parse_intermixed_args(arguments)
-    if options.out and not options.out.parent.is_dir():
-        parser.error(f"The folder {options.out.parent} does not exist. Create it.")
-    try:
-        markets = shipped() + read_markets(options.files)
-        results = run(markets, options.people, options.answers, options.seed, options.workers)
-    except rvm.RvmError as error:
-        parser.error(str(error))
-    if options.out:
-        options.out.write_text(json.dumps(results, separators=(",", ":")) + "\n", encoding="utf-8")
+    experiment = partial(
+        run,
+        count=options.people,
+        answers=options.answers,
+        seed=options.seed,
+        workers=options.workers,
+    )
+    results = advice.conduct(experiment, shipped(), parser, options)
     print(summary(scored(results)).round(2).to_string())
     return 0
 

@@ -13,6 +13,7 @@ from benchmarks import groups, ratios, results, revision
 from benchmarks.files import read_markets
 from benchmarks.instances import Case, Revision
 from benchmarks.measure import measure
+from benchmarks.methods import MEAN
 from rvm import checks
 from rvm.errors import InputError, RvmError
 
@@ -24,6 +25,8 @@ Each FILE is one more market, and is followed by its own OPTION=VALUE words:
   span                           as in rvm.paper_utility_set
   best                           the best value known, to check the runs by
   gap                            a gap to prove besides 1e-4, and to compare revisions at
+  answers                        solve it for two people who give this many answers,
+                                 in the group interviewed, and not for the paper's set
   held_out                       yes, if the search was never tuned on this market
 
 example: python -m benchmarks --only markets --out mine.json a.csv unit=percent horizon=12
@@ -75,13 +78,12 @@ def _earlier(name: str | None, folder: Path) -> Revision | None:
 
 def _plan(options: argparse.Namespace, earlier: Revision | None) -> dict[str, list[Case]]:
     scale = checks.positive(options.scale, "--scale")
-    every = groups.all_groups(read_markets(options.files))
+    markets = read_markets(options.files)
+    every = groups.all_groups(markets)
     usual = [name for name in every if name not in groups.ON_REQUEST]
     names = [checks.choice(name, "--only", every) for name in options.only or usual]
-    if options.files and "markets" not in names:
-        raise InputError(
-            "Files belong to the group markets. Add --only markets, or leave them out."
-        )
+    for name in set(map(groups.group_of, markets)) - set(names):
+        raise InputError(f"A file belongs to the group {name}. Add --only {name}, or leave it out.")
     plan = {}
     for name in names:
         cases = groups.quick(every[name]) if options.quick else every[name]
@@ -107,24 +109,24 @@ def _destination(options: argparse.Namespace) -> Path | None:
 
 
 def _run(cases: Sequence[Case], repeat: bool) -> Iterator[dict[str, Any]]:
-    yardstick = None
+    mean = None
     for case in cases:
-        run = measure(case, repeat)
-        if groups.is_yardstick(case) and run["status"] == "optimal":
-            yardstick = run["seconds"]
-        print(_line(run, yardstick), flush=True)
+        run = measure(replace(case, mean=mean), repeat)
+        if case.method == MEAN:
+            mean = run.pop("mean", None)
+        print(_line(run), flush=True)
         yield run
 
 
-def _line(run: dict[str, Any], yardstick: float | None) -> str:
+def _line(run: dict[str, Any]) -> str:
     label = run["name"]
-    label += ", {scenarios} x {assets}".format(**run) if run["scenarios"] else ""
+    label += f", {run['scenarios']}" if run["scenarios"] else ""
+    label += f" x {run['assets']}" if run["assets"] else ""
     label += f", N = {run['samples']}" if run["samples"] else ""
     label += f", kappa {run['kappa']}" if run["kappa"] != 1 else ""
     label += f", {run['shape']}" if run["shape"] != "any" else ""
     method = run["method"] if run["criterion"] == "utility" else run["criterion"]
     line = f"  {label:<50} {method:<22} {run['status']:<10} {run['seconds']:8.3f} s"
-    line += f" {run['seconds'] / yardstick:6.2f} yardsticks" if yardstick else ""
     line += f" {run['megabytes']:5} MB" if "megabytes" in run else ""
     line += f"  value {run['value']:.6f}" if "value" in run else ""
     line += f"  gap {run['bound'] - run['value']:.1e}" if run.get("bound") is not None else ""

@@ -30,6 +30,7 @@ OPTIONS: dict[str, Callable[[str], Any]] = {
     "span": lambda text: checks.positive(float(text), "span"),
     "best": lambda text: checks.number(float(text), "best", 0, 1),
     "gap": lambda text: checks.positive(float(text), "gap"),
+    "answers": lambda text: checks.whole(int(text), "answers"),
     "held_out": lambda text: checks.choice(text, "held_out", ("yes", "no")),
 }
 

@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import rvm
-from benchmarks import people
+from benchmarks import people, programs
 from benchmarks.instances import Case, Instance, Revision, synthetic_returns
 from benchmarks.methods import (
     EARLIER,
     HEURISTIC,
+    MEAN,
     MENDING,
     PRINTED,
     SEARCH,
@@ -25,9 +27,11 @@ from rvm.preferences.criteria import CRITERIA
 
 PAPER, INDUSTRIES = "Table 4", "12 industries, 1949–2016"
 GAP, SAMPLED_GAP, FINE_GAP, COARSE_GAP = 1e-4, 6e-5, 1e-6, 1e-3
-KAPPAS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)  # those of Table 1
-SHORT, LONG, QUICK_LIMIT = 10.0, 40.0, 1.5  # time limits
+KAPPAS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)  # those of the paper's Table 1
+SHORT, LONG, MINUTE, QUICK_LIMIT = 10.0, 20.0, 60.0, 1.5  # time limits
 SIMULATED_PEOPLE = 16  # half concave and half S-shaped: enough to meet a hard one
+INTERVIEWED = (simulation.Crra(4), simulation.LossAverse(2.25, 0.88))
+ANSWERS = 12  # in an interview about the shipped market
 REAL_PEOPLE = (6, 16, 15)  # the two who answered all 256 times, and the least consistent
 MENDED_SHAPES = ("any", "concave", "s-shaped")
 PAPER_BEST_KNOWN = {0: 0.643101, 150: 0.644691, 1800: 0.64328}  # at κ = 1, by number of samples
@@ -36,15 +40,12 @@ HARD_MODELS = {"25 projects": 0.766444, "newsvendor of 3 products": 0.730324}
 
 # A full run leaves these groups out: their times depend more on the draw than on the size.
 ON_REQUEST = ("scenarios", "assets")
+FILE_GROUPS = ("markets", "interviewed")
 
 
 def _paper(kappa: float = 1.0, samples: int = 0) -> Instance:
     best = PAPER_BEST_KNOWN.get(samples) if kappa == 1 else None
     return Instance(PAPER, rvm.paper_returns(), kappa, samples=samples, best_known=best)
-
-
-# A group starts with the paper's unsampled problem, so that its times can be read as multiples.
-YARDSTICK = Case(_paper(), SEARCH, GAP, SHORT, repeats=5)
 
 
 def all_groups(markets: Sequence[Instance] = ()) -> dict[str, list[Case]]:
@@ -55,34 +56,21 @@ def all_groups(markets: Sequence[Instance] = ()) -> dict[str, list[Case]]:
         raise InputError(
             f"Two tables are called {twice[0]!r}. Give the file a name=... of its own."
         )
-    large, sampled = _synthetic(2500, 50), _paper(samples=1800)
+    files = {name: [m for m in markets if group_of(m) == name] for name in FILE_GROUPS}
+    large, milps = _synthetic(2500, 50), PRINTED + TIGHTENED
     return {
-        "solvers": [
-            *_side_by_side(15, dict.fromkeys(PRINTED + TIGHTENED, 15) | {SEARCH: 4}),
-            *_side_by_side(30, dict.fromkeys(TIGHTENED, 8) | {SEARCH: 4}),
-            # Only CBC on the tightened MILP has a proof within reach. The others bound the ratio.
-            *_side_by_side(
-                150,
-                dict.fromkeys(PRINTED, 60)
-                | {TIGHTENED[0]: 120, TIGHTENED[1]: 90}
-                | {SEARCH: SHORT, HEURISTIC: SHORT, SLSQP_20: 5},
-            ),
-        ],
-        "samples": [Case(_paper(samples=n), SEARCH, SAMPLED_GAP, 20) for n in (600, 1800, 18000)],
+        "programs": list(_programs()),
+        "interviewed": list(_interviewed([industries, *files["interviewed"]])),
+        "markets": list(_markets([industries, *files["markets"]])),
+        "constraints": list(_constrained(industries)),
         "kappa": [
-            YARDSTICK,
-            *(Case(_paper(kappa), SEARCH, GAP, 4) for kappa in KAPPAS if kappa != 1),
-            *(Case(_paper(kappa), SEARCH, FINE_GAP, LONG) for kappa in KAPPAS),
+            *(Case(_paper(kappa), SEARCH, GAP, SHORT) for kappa in KAPPAS),
+            *(Case(_paper(kappa), SEARCH, FINE_GAP, LONG) for kappa in KAPPAS[::3]),
         ],
-        "answers": [
-            YARDSTICK,
-            *_answering(_paper(), SIMULATED_PEOPLE, SHORT),
-            *_answering(large, 1, 20),
-        ],
-        "mending": [YARDSTICK, *_mending()],
-        "models": [YARDSTICK, *_models()],
-        "markets": [replace(YARDSTICK, compared=True), *_markets([industries, *markets])],
-        "constraints": [YARDSTICK, *_constrained(industries)],
+        "answers": [*_answering(_paper(), SIMULATED_PEOPLE, SHORT), *_answering(large, 1, LONG)],
+        "mending": list(_mending()),
+        "models": list(_models()),
+        "samples": [Case(_paper(samples=n), SEARCH, SAMPLED_GAP, LONG) for n in (600, 1800, 18000)],
         "scenarios": [
             Case(_synthetic(count, 8), SEARCH, COARSE_GAP, 4) for count in (25, 75, 250, 750, 2500)
         ],
@@ -94,32 +82,44 @@ def all_groups(markets: Sequence[Instance] = ()) -> dict[str, list[Case]]:
         ],
         "large": [Case(large, method, GAP, 5) for method in (SEARCH, SLSQP)],
         "limits": [
-            *(Case(sampled, method, SAMPLED_GAP, 3) for method in PRINTED),
-            Case(large, SEARCH, GAP, 1),
+            *(Case(_paper(samples=1800), method, SAMPLED_GAP, 3) for method in PRINTED),
             Case(_synthetic(100000, 8), SEARCH, GAP, 3),
+        ],
+        "solvers": [
+            *_side_by_side(15, dict.fromkeys([*milps, SEARCH], LONG)),
+            *_side_by_side(30, dict.fromkeys([*TIGHTENED, SEARCH], SHORT)),
+            # The paper's own time here is just under a minute.
+            *_side_by_side(
+                150,
+                dict.fromkeys(PRINTED, MINUTE)
+                | dict.fromkeys([*TIGHTENED, SEARCH], 2 * MINUTE)
+                | {HEURISTIC: SHORT},
+            ),
         ],
     }
 
 
-def is_yardstick(case: Case) -> bool:
-    """Tell whether this is the yardstick, run with today's package."""
-    return case.instance is YARDSTICK.instance and case.method == SEARCH
+def group_of(market: Instance) -> str:
+    """Return the one of `FILE_GROUPS` that a market from a file belongs to."""
+    return "interviewed" if "answers" in market.source else "markets"
 
 
 def quick(cases: Sequence[Case]) -> list[Case]:
-    """Keep a group's first instance of its own, and every file, and cut the time limits short."""
-    first = next(case.instance for case in cases if not is_yardstick(case))
-    kept = [case for case in cases if case.instance is first or case.instance.source]
+    """Keep a group's first instance, and every file, and cut the time limits short."""
+    first = cases[0].instance
+    kept = [case for case in cases if case.instance is first or "file" in case.instance.source]
     return [replace(case, limit=min(case.limit, QUICK_LIMIT)) for case in kept]
 
 
 def with_earlier(cases: Sequence[Case], revision: Revision) -> list[Case]:
-    """Follow each case that is to be compared by the same for the earlier revision."""
+    """Pair each case that is to be compared with the same for the earlier revision."""
     both = []
     for case in cases:
-        both.append(case)
-        if case.compared:
-            both.append(replace(case, method=EARLIER, revision=revision))
+        if case.compare_at != case.tolerance:
+            both.append(case)
+        if case.compare_at:
+            ours = replace(case, tolerance=case.compare_at, limit=2 * LONG, compared=True)
+            both += [ours, replace(ours, method=EARLIER, revision=revision)]
     return both
 
 
@@ -143,7 +143,32 @@ def _answering(table: Instance, count: int, limit: float) -> Iterator[Case]:
                 shape=person.shape,
                 criterion=criterion,
             )
-            yield Case(instance, SEARCH, GAP, limit, repeats=1)
+            yield Case(instance, SEARCH, GAP, limit, repeated=False)
+
+
+def _interviewed(markets: Sequence[Instance]) -> Iterator[Case]:
+    """A concave and an S-shaped person take the interview, and get its advice."""
+    for market, person in product(markets, INTERVIEWED):
+        answers = market.source.get("answers", ANSWERS)
+        instance = replace(
+            market,
+            preferences=partial(people.interviewed, person, market.returns, answers),
+            shape=person.shape,
+            criterion="certainty-equivalent",
+            source=market.source | {"answers": answers},
+            best_known=None,
+        )
+        yield Case(instance, SEARCH, GAP, MINUTE, repeated=False)
+
+
+def _programs() -> Iterator[Case]:
+    """HiGHS comes first, since the sets and the gaps are scaled by what it finds."""
+    for name, make in programs.PROGRAMS.items():
+        for scenarios in programs.SIZES[name]:
+            base = Instance(name, program=partial(make, scenarios=scenarios), shape="concave")
+            instances = [replace(base, criterion=criterion) for criterion in CRITERIA]
+            yield Case(instances[0], MEAN, programs.GAP, MINUTE)
+            yield from (Case(instance, SEARCH, programs.GAP, MINUTE) for instance in instances)
 
 
 def _mending() -> Iterator[Case]:
@@ -151,7 +176,7 @@ def _mending() -> Iterator[Case]:
         for shape in MENDED_SHAPES:
             answers = partial(people.real, person, shape)
             instance = Instance(f"person {person}", preferences=answers, shape=shape)
-            yield Case(instance, MENDING, 0, SHORT, repeats=1)
+            yield Case(instance, MENDING, 0, SHORT, repeated=False)
 
 
 def _models() -> Iterator[Case]:
@@ -161,20 +186,20 @@ def _models() -> Iterator[Case]:
         yield Case(instance, SEARCH, GAP, SHORT)
         yield Case(tenfold, SEARCH, GAP, LONG)
     for name, best in HARD_MODELS.items():
-        yield Case(Instance(name, model=MODELS[name], best_known=best), SEARCH, GAP, 60)
+        yield Case(Instance(name, model=MODELS[name], best_known=best), SEARCH, GAP, MINUTE)
 
 
 def _markets(markets: Sequence[Instance]) -> Iterator[Case]:
     for market in markets:
         gap = market.source.get("gap", GAP)
-        yield Case(market, SEARCH, gap, LONG, compared=True)
+        yield Case(market, SEARCH, gap, LONG, compare_at=gap)
         if gap != GAP:
             yield Case(market, SEARCH, GAP, LONG)
-        yield Case(market, SLSQP_20, GAP, 3, repeats=1)
+        yield Case(market, SLSQP_20, GAP, 3, repeated=False)
 
 
 def _constrained(industries: Instance) -> Iterator[Case]:
-    """Each rule has a gap that can be proved in seconds, so that revisions can be compared."""
+    """Each rule comes with a gap that takes only seconds, at which revisions are compared."""
     for rule, constraints, gap in [
         ("at most 25% each", (rvm.Bounds(upper=0.25),), 2.5e-4),
         ("short to 10% each", (rvm.Bounds(lower=-0.1),), GAP),
@@ -184,4 +209,4 @@ def _constrained(industries: Instance) -> Iterator[Case]:
         ("at most 3, of 20% or more", (rvm.MaxAssets(3), rvm.MinPosition(0.2)), GAP),
     ]:
         instance = Instance(f"12 industries, {rule}", industries.returns, constraints=constraints)
-        yield Case(instance, SEARCH, gap, 20, compared=True)
+        yield Case(instance, SEARCH, GAP, SHORT, compare_at=gap)

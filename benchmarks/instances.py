@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import rvm
+from benchmarks.programs import Mean, Program
 
 SECTORS = 5
 
@@ -25,6 +27,7 @@ class Instance:
         best_known: The value of a decision found earlier, to six decimals.
         source: For an extra file, its name and how it was read.
         model: Makes a problem in place of the portfolio. It takes `scenarios` and `count`.
+        program: Makes a two-stage program, which has a set of its own. It has `scenarios` bound.
         preferences: Makes the preferences whose set replaces the paper's. They have this `shape`.
     """
 
@@ -37,6 +40,7 @@ class Instance:
     best_known: float | None = None
     source: dict[str, Any] = field(default_factory=dict)
     model: Callable[..., rvm.Problem] | None = None
+    program: partial[Program] | None = None
     preferences: "Callable[[], rvm.Preferences] | None" = None
     shape: str = "any"
     criterion: str = "utility"
@@ -44,6 +48,8 @@ class Instance:
     @property
     def size(self) -> tuple[int, int]:
         """The numbers of scenarios and of assets, or of a model's first-stage variables."""
+        if self.program:
+            return self.program.keywords["scenarios"], 0  # Its runs count the variables.
         if self.model is None:
             return self.returns.shape
         defaults = signature(self.model).parameters
@@ -74,18 +80,22 @@ class Case:
     """One method on one instance, with the gap to prove and the time limit in seconds.
 
     Attributes:
-        repeats: The most runs to take the median of, if they are short.
-        compared: Whether ``--against`` runs it with the earlier revision too.
-        revision: That revision, in the case that does.
+        repeated: Whether to take the median of three runs, if they are short.
+        compare_at: The gap at which ``--against`` times both revisions, if it does.
+        compared: Whether it is one of such a pair.
+        revision: The earlier revision, in the case that runs it.
+        mean: For a program, the risk-neutral optimum that the run before it found.
     """
 
     instance: Instance
     method: str
     tolerance: float
     limit: float
-    repeats: int = 3
+    repeated: bool = True
+    compare_at: float | None = None
     compared: bool = False
     revision: Revision | None = None
+    mean: Mean | None = None
 
     def describe(self) -> dict[str, Any]:
         """Return what the results file says of the case."""

@@ -16,22 +16,20 @@ from benchmarks import methods, revision
 from benchmarks.instances import Case
 
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-REPEAT_SECONDS = 5.0  # Repeats together take no longer than this, or than the time limit.
+REPEAT_SECONDS = 5.0  # Repeats together take no longer than this.
 PATIENCE = 20.0  # seconds past its limit at which a run is ended and counts as failed
 POLL_SECONDS = 0.1
 
 
 def measure(case: Case, repeat: bool = True) -> dict[str, Any]:
-    """Return the record of a run. A short one is the median of three or five, by time.
+    """Return the record of a run. A short one is the median of three, by time.
 
     So is one that is compared between revisions, since a ratio has the noise of both its times.
     """
     runs = [_once(case)]
     if repeat and runs[0]["status"] in ("optimal", "feasible"):
-        budget = min(case.limit, REPEAT_SECONDS)
-        affordable = (n for n in (5, 3) if n <= case.repeats and n * runs[0]["seconds"] <= budget)
-        count = next(affordable, 3 if case.compared else 1)
-        runs += [_once(case) for _ in range(count - 1)]
+        short = case.repeated and 3 * runs[0]["seconds"] <= REPEAT_SECONDS
+        runs += [_once(case), _once(case)] if short or case.compared else []
     runs.sort(key=lambda run: run["seconds"])
     kept = next((run for run in runs if run["status"] == "failed"), runs[len(runs) // 2])
     return case.describe() | kept | {"repeats": len(runs)}

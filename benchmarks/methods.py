@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import rvm
+from benchmarks import programs
 from benchmarks.instances import Case
 from benchmarks.slsqp import multistart
 from rvm.solvers.monitor import Monitor
@@ -21,6 +22,7 @@ PRINTED = ("printed MILP, CBC", "printed MILP, HiGHS")
 TIGHTENED = ("tightened MILP, CBC", "tightened MILP, HiGHS")
 EARLIER, MENDING = "earlier search", "mending"
 SLSQP, SLSQP_20 = "SLSQP", "SLSQP, 20 starts"
+MEAN = "HiGHS on the mean"
 
 SOLVE_OPTIONS: dict[str, dict[str, Any]] = {
     SEARCH: {"method": "global"},
@@ -32,6 +34,7 @@ SOLVE_OPTIONS: dict[str, dict[str, Any]] = {
     HEURISTIC: {"method": "heuristic", "small_method": "milp", "small_samples": 30},
 }
 STARTS = {SLSQP: math.inf, SLSQP_20: 20}
+HISTORY = ["seconds", "nodes", "value", "bound"]
 HISTORY_POINTS = 30
 NEAR = 1e-4  # A value this close to the best known counts as having found it.
 
@@ -40,6 +43,8 @@ def run(case: Case) -> dict[str, Any]:
     """Run the case in this process. The clock starts once the method's inputs are made."""
     instance, began = case.instance, time.perf_counter()
     work: Callable[[], dict[str, Any]]
+    if instance.program:
+        return _run_program(case, instance.program())
     if case.method == MENDING and instance.preferences:
         work = partial(_mend, instance.preferences())
     else:
@@ -55,6 +60,19 @@ def run(case: Case) -> dict[str, Any]:
         "cpu_seconds": round(cpu_seconds, 2),
         "setup_seconds": round(started - began, 3),
     }
+
+
+def _run_program(case: Case, program: programs.Program) -> dict[str, Any]:
+    """The mean and the set are solved in separate runs, so that each has its own peak memory."""
+    if case.method == MEAN:
+        mean = programs.solve_mean(program)
+        return {"status": "optimal", "seconds": round(mean.seconds, 5), "mean": mean}
+    assert case.mean, "The run for the mean failed."
+    rvm.worst_case([0.9, 1.1], rvm.paper_utility_set())  # pages in library code, as in `run`
+    with warnings.catch_warnings(action="ignore", category=rvm.DomainWarning):
+        criterion = case.instance.criterion
+        found = programs.solve_robust(program, case.mean, criterion, case.limit, "answers")
+    return found | {"first_stage": program.first_stage}
 
 
 def _mend(preferences: "rvm.Preferences") -> dict[str, Any]:
@@ -84,6 +102,7 @@ def _apply(case: Case, problem: rvm.Problem, utilities: rvm.UtilitySet) -> dict[
             "exact_value": score(answer.x, utilities.unsampled),
             "nodes": answer.nodes,
             "history": thinned(monitor.history),
+            "last_rises": last_rises(pd.DataFrame(monitor.history, columns=HISTORY)),
         }
     options = SOLVE_OPTIONS[case.method]
     if case.instance.criterion != "utility":  # An earlier revision may know of no other.
@@ -97,7 +116,7 @@ def _apply(case: Case, problem: rvm.Problem, utilities: rvm.UtilitySet) -> dict[
         "exact_value": result.exact_value,
         "bound": result.bound,
         "nodes": result.nodes,
-        "history": thinned(result.history[["seconds", "nodes", "value", "bound"]].values.tolist()),
+        "history": thinned(result.history[HISTORY].values.tolist()),
         "last_rises": last_rises(result.history),
     }
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.groups import YARDSTICK
-from benchmarks.methods import EARLIER, PRINTED, SEARCH, TIGHTENED
+from benchmarks.methods import EARLIER, MEAN, PRINTED, SEARCH, TIGHTENED
 from benchmarks.results import INSTANCE
 
 
@@ -18,12 +17,12 @@ def select(runs: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
     return runs
 
 
-def yardsticks(runs: pd.DataFrame) -> pd.Series:
-    """Return for each run the seconds that its group took to prove the yardstick, or NaN."""
-    case = YARDSTICK.describe()
-    wanted = {column: case[column] for column in [*INSTANCE, "method", "tolerance"]}
-    proofs = select(runs, status="optimal", **wanted)
-    return runs["group"].map(proofs.set_index("group")["seconds"]).astype(float)
+def against_mean(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the programs' solves, with HiGHS's time and memory on the mean, and the `ratio`."""
+    programs, same = select(runs, group="programs"), ["name", "scenarios"]
+    means = select(programs, method=MEAN, status="optimal")[[*same, "seconds", "megabytes"]]
+    both = select(programs, method=SEARCH).merge(means, on=same, suffixes=("", "_mean"))
+    return both.assign(ratio=both["seconds"] / both["seconds_mean"])
 
 
 def speedup(runs: pd.DataFrame, baselines: Sequence[str]) -> str | None:
@@ -60,7 +59,6 @@ def summary(runs: pd.DataFrame) -> Iterator[str]:
                 yield f"N = {samples}: {ratio} as fast as the faster solver on the {name} MILP"
     for _, run in against_earlier(runs).dropna(subset="speedup").iterrows():
         yield f"{run['name']}, gap {run.tolerance:g}: {run.speedup} as fast as {run.revision}"
-    models = select(runs.assign(near=runs["near"] / yardsticks(runs)), group="models")
-    for _, run in models.dropna(subset="near").iterrows():
-        label = f"{run['name']}, {run.scenarios} scenarios"
-        yield f"{label}: within 1e-4 of the best known value after {run.near:.2f} yardsticks"
+    for _, run in select(against_mean(runs), status="optimal").iterrows():
+        label = f"{run['name']}, {run.scenarios} scenarios, {run.criterion}"
+        yield f"{label}: {run.ratio:.1f} times as long as HiGHS takes for the mean"

@@ -23,15 +23,16 @@ FORMAT_VERSION = 1
 METHOD = (
     "One run at a time, each in a fresh process, with one thread for the solver and for linear "
     "algebra. Time is by the wall clock, from the call to the checked result. It includes building "
-    "a MILP. It leaves out imports, making the problem and, except in mending, making the utility "
-    "set. A run that is short, or compared between revisions, is made three or five times, and the "
-    "one with the median time is kept; SLSQP on a market and each person's case run once. Memory "
-    "is the peak resident size of the process together with any solver that it starts, sampled ten "
-    "times a second. Samples are midpoint samples, and gaps are absolute."
+    "a MILP. It leaves out imports, making the problem (but for `from_pulp` in the two-stage "
+    "programs) and making the utility set (but in mending). A run of under 1.7 s is made three "
+    "times, and the one with the median time is kept; SLSQP on a market and each person's case run "
+    "once. Memory is the peak resident size of the process together with any solver that it "
+    "starts. Samples are midpoint samples."
 )
 INSTANCE = ["name", "scenarios", "assets", "kappa", "span", "samples", "shape", "criterion"]
 NUMBERS = ["tolerance", "limit", "best_known", "value", "exact_value", "bound", "nodes", "seconds"]
 NUMBERS += ["cpu_seconds", "setup_seconds", "megabytes", "repeats", "answers", "set_aside"]
+NUMBERS += ["variables", "first_stage", "relative_gap"]
 UNLESS_STATED = {"shape": "any", "criterion": "utility", "last_rises": ()}
 
 

@@ -28,16 +28,8 @@ def test_the_limits_of_a_quick_run_fit_forty_seconds():
     assert all(quick) and sum(case.limit for cases in quick for case in cases) <= 40
 
 
-@pytest.mark.parametrize(
-    "name", ["kappa", "answers", "mending", "models", "markets", "constraints"]
-)
-def test_a_group_starts_with_its_one_yardstick(name):
-    first, *others = map(groups.is_yardstick, groups.all_groups()[name])
-    assert first and not any(others)
-
-
 def test_a_model_has_the_size_that_is_recorded_and_ten_times_the_scenarios():
-    usual, tenfold = (case.instance for case in groups.all_groups()["models"][3:5])
+    usual, tenfold = (case.instance for case in groups.all_groups()["models"][2:4])
     assert usual.size == usual.problem().slopes.shape == (500, 12)
     assert tenfold.size == (5000, 12)
 
@@ -55,6 +47,28 @@ def test_a_market_with_a_gap_of_its_own_is_compared_at_that_gap_alone(tmp_path):
     cases = groups.with_earlier(groups.all_groups([market])["markets"], Revision("abc", tmp_path))
     runs = [(case.method, case.tolerance) for case in cases if case.instance is market]
     assert runs[:3] == [(SEARCH, 0.01), (EARLIER, 0.01), (SEARCH, 1e-4)]
+
+
+def test_a_constraint_is_solved_to_the_usual_gap_and_compared_at_its_own(tmp_path):
+    capped = groups.all_groups()["constraints"][0]
+    cases = groups.with_earlier([capped], Revision("abc", tmp_path))
+    runs = [(case.method, case.tolerance) for case in cases]
+    assert runs == [(SEARCH, 1e-4), (SEARCH, 2.5e-4), (EARLIER, 2.5e-4)]
+
+
+def test_a_file_with_answers_is_solved_for_people_of_both_shapes_and_not_for_the_papers_set():
+    market = Instance("a", rvm.paper_returns().iloc[:, :2], source={"answers": 2})
+    found = [
+        (name, case.instance)
+        for name, cases in groups.all_groups([market]).items()
+        for case in cases
+        if case.instance.name == "a"
+    ]
+    assert [(name, instance.shape) for name, instance in found] == [
+        ("interviewed", "concave"),
+        ("interviewed", "s-shaped"),
+    ]
+    assert len(found[0][1].preferences().answers) == 2
 
 
 def test_the_kappas_are_those_of_table_1():

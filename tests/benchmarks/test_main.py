@@ -4,8 +4,9 @@ import re
 
 import pytest
 
-from benchmarks import groups, results, revision
+from benchmarks import groups, programs, results, revision
 from benchmarks.__main__ import main
+from rvm.datasets import data_path
 
 
 def test_only_replaces_its_own_group(tmp_path):
@@ -18,6 +19,15 @@ def test_only_replaces_its_own_group(tmp_path):
     (run,) = stored["worst_case"]["runs"]
     assert (stored["worst_case"]["scale"], run["limit"], run["scenarios"]) == (2, 2, 100)
     assert list(tmp_path.iterdir()) == [out]
+
+
+def test_a_program_is_solved_for_its_mean_and_then_for_a_set(tmp_path, monkeypatch):
+    monkeypatch.setattr(programs, "SIZES", dict.fromkeys(programs.PROGRAMS, (3,)))
+    out = tmp_path / "results.json"
+    assert main(["--quick", "--only", "programs", "--scale", "40", "--out", str(out)]) == 0
+    mean, ours = results.load(out)["groups"]["programs"]["runs"]
+    assert (mean["method"], ours["status"]) == ("HiGHS on the mean", "optimal")
+    assert ours["relative_gap"] <= 1e-4 and ours["variables"] > ours["first_stage"]
 
 
 def test_a_quick_run_leaves_the_stored_results_alone():
@@ -34,6 +44,7 @@ def test_a_quick_run_leaves_the_stored_results_alone():
         (["--out", "absent/results.json"], "Cannot write"),
         (["--only", "everything"], "solvers"),
         (["--scale", "0"], "--scale"),
+        ([str(data_path("industry_returns.csv")), "unit=fraction", "--only", "kappa"], "markets"),
         (["absent.csv"], "absent.csv"),
     ],
 )

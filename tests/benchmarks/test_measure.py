@@ -41,7 +41,7 @@ def test_memory_includes_child_processes():
 @pytest.mark.parametrize(
     ("status", "times", "kept"),
     [
-        ("optimal", [0.9, 0.1, 0.5, 0.2, 0.4], 0.4),
+        ("optimal", [0.9, 0.1, 0.5], 0.5),
         ("optimal", [1.5, 9.0, 2.0], 2.0),
         ("optimal", [2.0], 2.0),
         ("time_limit", [0.1], 0.1),
@@ -50,7 +50,7 @@ def test_memory_includes_child_processes():
 def test_short_runs_are_repeated_and_the_median_kept(monkeypatch, status, times, kept):
     runs = iter({"status": status, "seconds": seconds} for seconds in times)
     monkeypatch.setattr(measure, "_once", lambda case: next(runs))
-    run = measure.measure(Case(SMALL, methods.SEARCH, 1e-4, 10, repeats=5))
+    run = measure.measure(Case(SMALL, methods.SEARCH, 1e-4, 10))
     assert (run["seconds"], run["repeats"]) == (kept, len(times))
 
 
@@ -61,7 +61,6 @@ def test_a_long_run_is_repeated_if_revisions_are_compared_on_it(monkeypatch):
     assert (run["seconds"], run["repeats"]) == (9.0, 3)
 
 
-@pytest.mark.parametrize("repeats", [1, 3])
-def test_a_case_may_ask_for_fewer_repeats(monkeypatch, repeats):
+def test_a_case_may_ask_for_no_repeats(monkeypatch):
     monkeypatch.setattr(measure, "_once", lambda case: {"status": "optimal", "seconds": 0.1})
-    assert measure.measure(Case(SMALL, methods.SEARCH, 1e-4, 10, repeats))["repeats"] == repeats
+    assert measure.measure(Case(SMALL, methods.SEARCH, 1e-4, 10, repeated=False))["repeats"] == 1

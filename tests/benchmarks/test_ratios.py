@@ -5,8 +5,7 @@ import math
 import pytest
 
 from benchmarks import ratios, results
-from benchmarks.groups import YARDSTICK
-from benchmarks.methods import EARLIER, PRINTED, SEARCH, SLSQP
+from benchmarks.methods import EARLIER, MEAN, PRINTED, SEARCH, SLSQP
 
 RUN = {"name": "t", "scenarios": 2, "assets": 2, "kappa": 1, "span": 1, "samples": 150}
 RUN |= {"method": SEARCH, "status": "optimal", "limit": 100, "tolerance": 1e-4, "value": 0.5}
@@ -44,14 +43,14 @@ def test_an_earlier_revision_is_compared_at_the_same_gap_in_the_same_group():
     assert list(ratios.summary(runs)) == ["t, gap 0.0001: 3.0 times as fast as abc"]
 
 
-def test_each_group_is_measured_by_its_own_yardstick():
-    yardstick = YARDSTICK.describe()
-    runs = frame(
-        kappa=[yardstick | {"seconds": 1}, yardstick | {"tolerance": 1e-6, "seconds": 9}],
-        models=[yardstick | {"seconds": 2}, {"seconds": 9}],
-        markets=[yardstick | STOPPED],
-    )
-    assert ratios.yardsticks(runs).tolist() == pytest.approx([1, 1, 2, 2, math.nan], nan_ok=True)
+def test_a_program_is_set_against_the_mean_of_its_own_size_and_needs_a_proof():
+    sizes = [{"scenarios": 2, "seconds": 1}, {"scenarios": 20, "seconds": 4}]
+    ours = [{"seconds": 3}, {"scenarios": 20, "seconds": 2}, {"criterion": "benchmark"} | STOPPED]
+    runs = frame(programs=[*(size | {"method": MEAN} for size in sizes), *ours])
+    assert [line.split(" times")[0] for line in ratios.summary(runs)] == [
+        "t, 2 scenarios, utility: 3.0",
+        "t, 20 scenarios, utility: 0.5",
+    ]
 
 
 @pytest.mark.parametrize(("known", "near"), [(None, 1), (0.50008, 2), (0.6, math.nan)])
@@ -71,10 +70,3 @@ def test_a_bound_is_checked_against_other_methods_under_its_criterion(bound, cri
 
 def test_there_is_no_ratio_without_runs():
     assert list(ratios.summary(frame())) == []
-
-
-def test_the_time_to_a_good_value_is_told_only_for_models():
-    yardstick = YARDSTICK.describe() | {"seconds": 2, "best_known": 0.5, "last_rises": [[1, 0.5]]}
-    assert list(ratios.summary(frame(kappa=[yardstick]))) == []
-    (line,) = ratios.summary(frame(kappa=[yardstick], models=[yardstick]))
-    assert line.endswith("after 0.50 yardsticks")

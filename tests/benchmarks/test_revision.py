@@ -39,7 +39,7 @@ def test_the_earlier_package_runs_the_case_with_its_constraints(repository, tmp_
     equal = Instance("equal", rvm.paper_returns(), constraints=(rvm.Bounds(upper=1 / 8),))
     earlier = revision.unpack("HEAD~1", tmp_path, repository)
     capped, free = (
-        measure.measure(Case(instance, EARLIER, 1e-4, 60, repeats=1, revision=earlier))
+        measure.measure(Case(instance, EARLIER, 1e-4, 60, repeated=False, revision=earlier))
         for instance in (equal, Instance("free", rvm.paper_returns()))
     )
     assert capped["value"] == pytest.approx(0.60117573, abs=1e-6)

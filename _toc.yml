@@ -5,6 +5,7 @@ parts:
     chapters:
       - file: book/explorer
       - file: book/try_it
+      - file: book/one_page
       - file: book/notation
   - caption: The model
     numbered: 1
@@ -35,6 +36,9 @@ parts:
     chapters:
       - file: book/paper_map
       - file: book/paper_notes
+      - file: book/notes_model
+      - file: book/notes_sampling
+      - file: book/notes_tables
       - file: book/benchmark
   - caption: Reference
     chapters:
@@ -45,5 +49,6 @@ parts:
       - file: book/reading_files
       - file: book/command_line
       - file: book/api
+      - file: book/search
       - file: book/bibliography
       - file: book/contributing

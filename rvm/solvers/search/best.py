@@ -1,11 +1,14 @@
 """The best decision so far, and what another must reach in order to beat it."""
 
+import numpy as np
+
 from rvm.checks import Array
 from rvm.preferences import adversary
-from rvm.preferences.criteria import lead_terms
+from rvm.preferences.criteria import SureSum, lead_terms
 from rvm.solvers.search.setting import Setting
 
 GAP_USED = 0.999  # The rest of the gap is left for rounding, when `solve` scores x afresh.
+FLAT = 1e-3  # G1 counts as rising by at least this much across the domain.
 
 
 class Incumbent:
@@ -17,13 +20,14 @@ class Incumbent:
 
     Attributes:
         value: What `x` is worth, in the criterion's unit. Leads are in utility.
+        bound: What no decision is worth more than, as far as the search has proved.
         level: What is proved to be worth no more than this can be set aside.
         rival: The lottery that a better decision must lead, if the criterion has one.
         reply: The adversary's reply to `x`, against that rival.
     """
 
     def __init__(self, setting: Setting):
-        self.setting = setting
+        self.setting, self.bound = setting, setting.utopia
         self.adopt(setting.start, *setting.start_score)
 
     @property
@@ -42,6 +46,20 @@ class Incumbent:
     def ceiling(self, lead: float) -> float:
         """Return the most that a decision is worth if it has no more than this lead."""
         return self.setting.criterion.ceiling(self.setting.table, self.level, lead)
+
+    def steepness(self, member: adversary.Member) -> float:
+        """Return what a member's leads may be divided by, so that `ceiling` still holds.
+
+        `ceiling` turns a lead into a sure sum by the slope of G1. A member may be hundreds of times
+        as steep, all the way from `level` to `bound`.
+        """
+        table, first = self.setting.table, self.level + self.setting.table.tie
+        if type(self.setting.criterion) is not SureSum or self.bound <= first:
+            return 1.0
+        t = np.append(table.knots, member.grid)  # The ratio of the rises is least at one of these.
+        t = np.append([self.level, self.bound], t[(first < t) & (t < self.bound)])
+        rises, least = (u[1:] - u[0] for u in (member.exactly(t), table.at(t)[0]))
+        return max(float((rises / np.maximum(least, FLAT * (t[1:] - t[0]) / table.width)).min()), 1)
 
     def reply_to(self, outcomes: Array) -> adversary.Reply:
         """Return a member under which the outcomes' lead is within about `error` of its least."""

@@ -107,10 +107,9 @@ def explore(tree: Tree[Any], best: Incumbent) -> Claim:
     queue: list[tuple[float, int, Any]] = [(-1.0, 0, tree.root)]  # No lead exceeds 1.
     nodes, status = 0, None
     stuck = -np.inf  # the highest lead of a node that was not split
-    ceiling = best.setting.utopia  # in the criterion's unit
-    while queue and -queue[0][0] > best.target and ceiling > best.level:
-        ceiling = min(ceiling, best.ceiling(max(-queue[0][0], stuck)))
-        monitor.record(nodes, best.value, ceiling)
+    while queue and -queue[0][0] > best.target and best.bound > best.level:
+        best.bound = min(best.bound, best.ceiling(max(-queue[0][0], stuck)))
+        monitor.record(nodes, best.value, best.bound)
         if status := monitor.stop(nodes):
             break
         count = min(tree.batch, monitor.node_limit - monitor.spent - nodes)
@@ -127,7 +126,7 @@ def explore(tree: Tree[Any], best: Incumbent) -> Claim:
                 heapq.heappush(queue, (-bound, -next(order), child))
 
     # Whatever was set aside was worth no more than the level at the time.
-    ceiling = min(ceiling, best.ceiling(max(stuck, -queue[0][0] if queue else -np.inf)))
+    ceiling = min(best.bound, best.ceiling(max(stuck, -queue[0][0] if queue else -np.inf)))
     if status is None and ceiling > best.level:
         return Claim(best.x, ceiling, "feasible", nodes, _why_stuck(best.setting))
     tree.primal.finish()

@@ -18,21 +18,27 @@ from rvm import lp
 from rvm.checks import Array
 from rvm.preferences.adversary import Member
 from rvm.solvers.search.best import Incumbent
+from rvm.solvers.search.sigmoids import Sigmoid
 
 POOL, IDLE = 96, 800  # the most majorants kept for reuse, and cuts for which one may lie idle
 MARGIN = 1e-4  # They reach this share of the domain beyond every outcome.
+STALE = 0.8  # Scales are found afresh when the gap has fallen to this share.
 BUCKETS = 8  # for each knot, in the index that finds an outcome's cell
 
 
 @dataclass(frozen=True, eq=False)
 class Majorant:
-    """Two piecewise-linear functions by their values at `t`, and the slopes of the concave one."""
+    """Two piecewise-linear functions by their values at `t`, and the slopes of the concave one.
+
+    If the member itself is S-shaped and made of straight pieces, `sigmoid` gives lower cuts.
+    """
 
     member: Member
     t: Array
     convex: Array
     concave: Array
     slopes: Array
+    sigmoid: Sigmoid | None = None
 
     def __call__(self, y: Array) -> Array:
         return np.interp(y, self.t, self.convex + self.concave)
@@ -46,13 +52,15 @@ class Majorant:
 class Stack:
     """M majorants on the union of their T knots, so that one product evaluates them all.
 
+    Each is divided by its scale.
+
     Attributes:
         convex: (T, M), the convex parts at the knots.
         concave: (T, M), the concave parts at the knots, less the baselines.
         slopes: (M, T − 1), the slopes of the concave parts between the knots.
     """
 
-    def __init__(self, majorants: list[Majorant], baselines: Array, p: Array):
+    def __init__(self, majorants: list[Majorant], baselines: Array, scales: Array, p: Array):
         self.majorants, self.p = tuple(majorants), p
         # The stable sort merges runs that are in order, several times faster than `np.unique`.
         knots = np.sort(np.concatenate([m.t for m in majorants]), kind="stable")
@@ -61,6 +69,8 @@ class Stack:
         self.concave = np.array([np.interp(t, m.t, m.concave) for m in majorants]).T.copy()
         self.concave -= baselines
         self.slopes = np.array([m.slopes.repeat(np.diff(t.searchsorted(m.t))) for m in majorants])
+        for part in (self.convex, self.concave, self.slopes.T):
+            part /= scales
         # Equal buckets, each with the cell in which it begins, save most of a binary search.
         self._per_unit = BUCKETS * len(t) / (t[-1] - t[0])
         starts = t[0] + np.arange(BUCKETS * len(t) + 1) / self._per_unit
@@ -98,6 +108,7 @@ class Pool:
     Attributes:
         ends: The least and greatest outcome that a majorant must cover.
         baselines: That of each majorant's member, against `rival`.
+        scales: What its leads are divided by, which is the member's `Incumbent.steepness`.
         last_used: For each majorant, how many cuts had been made when it last gave one.
     """
 
@@ -108,7 +119,8 @@ class Pool:
         outcomes, margin = self.outcomes(corners), MARGIN * self.setting.table.width
         self.ends = np.array([outcomes.min() - margin, outcomes.max() + margin])
         self.majorants: list[Majorant] = []
-        self.baselines, self.last_used, self.cuts = np.empty(0), np.empty(0), 0
+        self.baselines, self.scales, self.last_used = np.empty((3, 0))
+        self.cuts, self._gap = 0, best.bound - best.level
         self._stack: Stack | None = None
 
     def outcomes(self, portfolios: Array) -> Array:
@@ -122,11 +134,18 @@ class Pool:
             kept = np.sort(recent[self.last_used[recent] >= self.cuts - IDLE])
             self.majorants = [self.majorants[i] for i in kept]
             self.baselines, self.last_used = self.baselines[kept], self.last_used[kept]
-        if self.rival is not self.best.rival:
-            self.baselines = np.array([self.best.baseline(m.member) for m in self.majorants])
-            self.rival, self._stack = self.best.rival, None
-        self._stack = self._stack or Stack(self.majorants, self.baselines, self.p)
+            self.scales = self.scales[kept]
+        best, gap = self.best, self.best.bound - self.best.level
+        if self.rival is not best.rival or (self.rival and gap < STALE * self._gap):
+            self.baselines = np.array([best.baseline(m.member) for m in self.majorants])
+            self.scales = np.array([best.steepness(m.member) for m in self.majorants])
+            self.rival, self._gap, self._stack = best.rival, gap, None
+        self._stack = self._stack or Stack(self.majorants, self.baselines, self.scales, self.p)
         return self._stack
+
+    def lead(self, utilities: Array, place: int | lp.Indices = -1) -> Array:
+        """Turn expected utilities into leads, for the majorants in these places or the newest."""
+        return np.asarray((utilities - self.baselines[place]) / self.scales[place])
 
     def use(self, places: lp.Indices) -> None:
         """Note that the majorants at these places in the last stack have given a cut each."""
@@ -150,7 +169,10 @@ class Pool:
         falling = isotonic_regression(slopes - rising, weights=widths, increasing=False).x
         up, down = (np.append(0.0, (part * widths).cumsum()) for part in (rising, falling))
 
-        self.majorants.append(Majorant(member, t, up, u[0] + down, falling))
+        bends = np.append(member.switches, self.setting.table.domain)
+        sigmoid = Sigmoid.above(t, u, bends, 10 * self.setting.error)
+        self.majorants.append(Majorant(member, t, up, u[0] + down, falling, sigmoid))
+        self.scales = np.append(self.scales, self.best.steepness(member))
         self.baselines = np.append(self.baselines, self.best.baseline(member))
         self.last_used, self._stack = np.append(self.last_used, self.cuts), None
         return self.majorants[-1]

@@ -167,6 +167,7 @@ class Simplices(Tree[Simplex]):
             y, cuts = self.pool.outcomes(corners), relaxed.cuts[i, relaxed.cuts[i].min(axis=1) < 1]
             # If the last worst utility loses much to its chords, the next is not worth finding.
             loss = (self.worst.bound(y, w[i]) - self.worst(w[i] @ y)) @ self.pool.p
+            loss /= self.best.steepness(self.worst.member)
             if len(cuts) > MOST_CUTS or loss > excess[i]:
                 continue
             self._score(x[i], w[i] @ y, vertex=relaxed.lp_points[i, : self.n] @ corners)
@@ -176,8 +177,9 @@ class Simplices(Tree[Simplex]):
 
     def _margin(self, utilities: Array) -> float:
         """Return by how much the lead beats the target, given what `worst` makes of outcomes."""
-        baseline = self.best.baseline(self.worst.member)
-        return float(utilities @ self.pool.p - baseline - self.best.target)
+        best, member = self.best, self.worst.member
+        lead = (utilities @ self.pool.p - best.baseline(member)) / best.steepness(member)
+        return float(lead - best.target)
 
     def _score(self, x: Array, outcomes: Array, vertex: Array) -> None:
         """Add the worst utility at x to the pool, and offer x. Its LP was highest at `vertex`."""
@@ -234,11 +236,12 @@ class Simplices(Tree[Simplex]):
             if not primal.is_hopeful(estimates[i]) or self.setting.monitor.stop():
                 break
             if reply := primal.offer(x[i], estimates[i]):
-                leads = self.pool.add(reply)(y) @ stack.p - best.baseline(reply)
+                leads = self.pool.lead(self.pool.add(reply)(y) @ stack.p)
                 estimates = np.minimum(estimates, leads)
             estimates[i] = -np.inf
             if reply and estimates.max() <= best.target:
                 break
+        primal.climbs |= self.nodes > CLIMB  # A long search can afford to, even under a shape.
         if not primal.climbs:
             return
 

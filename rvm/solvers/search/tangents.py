@@ -1,8 +1,8 @@
 """Upper bounds on the worst case over many simplices of portfolios at once.
 
 Every majorant, with a tangent at some point, gives a cut: a linear bound on F over a simplex.
-`curvature` often makes a lower one. With w the weights on the corners V, and z the auxiliary
-variables, the LP of a simplex is
+`sigmoids` or `curvature` often makes a lower one. With w the weights on the corners V, and z the
+auxiliary variables, the LP of a simplex is
 
     maximise    e, the excess over the target,
     subject to  e ≤ cut·w − target  for each cut,
@@ -29,8 +29,8 @@ from rvm.solvers.search.parabolas import ParabolaTables
 ROUNDS = 20  # the most cuts made in one simplex
 STRAGGLERS = 8  # Cutting stops when no more than one simplex in this many is undecided.
 PROOF = 0.75  # Cutting stops when this share of the excess over the target is sure to remain.
-# A cut is made quadratic if its chords lose this share of its distance from the target, and this
-# many times the lift of a parabola.
+# A lower cut is sought if the chords lose this share of the distance from the target. For a
+# quadratic one they must also lose this many times the lift of a parabola.
 NEAR, LIFTS = 0.25, 6
 SMALL = 128  # Up to about this many variables, NumPy's batches beat HiGHS.
 UNIT = 0.01  # The LP counts the excess in these.
@@ -155,7 +155,8 @@ class CuttingPlanes:
         """
         stack, corners, each = self.stack, self.corners[live], np.arange(len(live))
         x = vecmat(w, corners)
-        cell, share = stack.locate(self.pool.outcomes(x))
+        y = self.pool.outcomes(x)
+        cell, share = stack.locate(y)
         concave = stack.distributions(cell, share) @ stack.concave
         index, starts = self.index[live], np.arange(len(live) + 1) * w.shape[1]
         mixtures = sparse.csr_array((w.ravel(), index.ravel(), starts), (len(w), len(self.convex)))
@@ -165,21 +166,29 @@ class CuttingPlanes:
         intercept = concave[each, lowest] - np.vecdot(gradient, x)
         chords = self.convex[index, lowest[:, None]]
         cuts = chords + intercept[:, None] + matvec(corners, gradient)
-
-        # A quadratic cut takes longer, and wins back only a part of what the chords lose.
         losses = np.vecdot(w, chords) - stack.convex_at(cell, share, lowest[:, None]) @ stack.p
-        excess = np.vecdot(w, cuts) - self.best.target
-        i = np.flatnonzero(losses > np.maximum(NEAR * np.abs(excess), LIFTS * self.tables.lift))
+
+        # Lower cuts take longer, so they are made only where the losses matter.
+        matters = NEAR * np.abs(np.vecdot(w, cuts) - self.best.target)
+        bent = losses > np.maximum(matters, LIFTS * self.tables.lift / self.pool.scales[lowest])
+        for place in np.unique(lowest).tolist():
+            if sigmoid := stack.majorants[place].sigmoid:
+                i = np.flatnonzero(lowest == place)
+                exact = self.pool.lead(sigmoid(y[i]) @ stack.p, place)
+                if (j := i[np.vecdot(w[i], cuts[i]) - exact > matters[i]]).size:
+                    others = sigmoid.cuts(self.outcomes, index[j], w[j], stack.p)
+                    _take_lower(cuts, j, self.pool.lead(others, place), w)
+                losses[i], bent[i] = np.vecdot(w[i], cuts[i]) - exact, False
+        i = np.flatnonzero(bent)
         if i.size and QuadraticCuts.suit(w.shape[1], len(stack.p)) and self.tally.allows(i.size):
             for group in slices(len(i), w.shape[1] ** 2 * len(stack.p) // 2, MOST_MIDPOINTS):
-                some = i[group]
                 if self.stop():
                     break
-                others = self.quadratics.cut(live[some], lowest[some], w[some])
-                others -= self.pool.baselines[lowest[some], None]
-                gains = np.vecdot(w[some], cuts[some] - others)
-                cuts[some[gains > 0]] = others[gains > 0]
-                self.tally.record(gains.clip(0) / losses[some])
+                j = i[group]
+                others = self.pool.lead(
+                    self.quadratics.cut(live[j], lowest[j], w[j]), lowest[j, None]
+                )
+                self.tally.record(_take_lower(cuts, j, others, w) / losses[j])
         return np.vecdot(w, cuts), cuts, losses
 
     def _programs(self, cuts: Array, lower: Array, upper: Array) -> Batch | Single:
@@ -220,3 +229,10 @@ class CuttingPlanes:
         on_auxiliaries = np.tile(rows[:, n:], (count, 1, 1))
         on_excess = np.zeros((count, len(rows)))
         return np.dstack([rows[:, :n] @ self.corners.mT, on_auxiliaries, on_excess])
+
+
+def _take_lower(cuts: Array, some: Indices, others: Array, w: Array) -> Array:
+    """Replace some cuts by the others, where those are lower at w. Return by how much they are."""
+    gains = np.vecdot(w[some], cuts[some] - others)
+    cuts[some[gains > 0]] = others[gains > 0]
+    return np.asarray(gains.clip(0))

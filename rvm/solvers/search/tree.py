@@ -32,5 +32,6 @@ class Tree(ABC, Generic[Node]):
 
         Of a node's decisions, only those whose lead exceeds `best.target` matter. The bound holds
         for each of them, and the children cover them. A node that cannot be refined has no
-        children, and its bound stands for good.
+        children, and its bound stands for good. A member's lead may be divided by its
+        `best.steepness`.
         """

@@ -77,6 +77,7 @@ def test_no_decision_beats_the_bound_of_its_node_or_is_lost(
     weights, y = weights[order], y[order]
     values = [criterion.score(utilities.table, outcomes, p)[0] for outcomes in y[[0, -1]]]
     best = incumbent(problem, utilities, criterion, level=min(values) - 1e-6)
+    best.steepness = lambda member: 1.0  # so that the bounds are on the leads themselves
     leads = np.array([utilities.minimise(*best.terms(outcomes))[0] for outcomes in y])
     points, good = np.array([problem.complete(w) for w in weights]), leads > best.target + 1e-8
 
@@ -108,6 +109,7 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(
     aim, p = CRITERIA[criterion](benchmark), problem.probabilities
     worth = [aim.score(utilities.table, problem.outcomes(x), p)[0] for x in weights[:3]]
     best = incumbent(problem, utilities, aim, level=np.median(worth))
+    best.steepness = lambda member: 1.0
     leads = np.array([utilities.minimise(*best.terms(problem.outcomes(x)))[0] for x in weights])
 
     # Each cut is checked, as a node's bound would hide a false one behind its slack.

@@ -95,12 +95,12 @@ def _apply(case: Case, problem: rvm.Problem, utilities: rvm.UtilitySet) -> dict[
         return {"status": "feasible", "value": score(np.full(size, 1 / size), utilities)}
     if case.method in STARTS:
         monitor = Monitor(case.tolerance, case.limit, STARTS[case.method])
-        answer = multistart(problem, utilities, monitor)
+        x, status, starts = multistart(problem, utilities, monitor)
         return {
-            "status": answer.status,
-            "value": score(answer.x, utilities),
-            "exact_value": score(answer.x, utilities.unsampled),
-            "nodes": answer.nodes,
+            "status": status,
+            "value": score(x, utilities),
+            "exact_value": score(x, utilities.unsampled),
+            "nodes": starts,
             "history": thinned(monitor.history),
             "last_rises": last_rises(pd.DataFrame(monitor.history, columns=HISTORY)),
         }

@@ -1,7 +1,7 @@
 """Run a case with the package of an earlier revision, unpacked from git's history.
 
 Only the package is the earlier one. The case and the code that times it are this tree's, so
-`instances` and `methods` may import only what every release has.
+`methods` and the modules that it uses may import only what every release has.
 """
 
 import io

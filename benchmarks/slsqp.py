@@ -8,18 +8,21 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 
 import rvm
 from rvm.checks import Array
-from rvm.solvers.monitor import Claim, Monitor
+from rvm.solvers.monitor import Monitor
 
 SCALE = 100  # SLSQP starts from a unit Hessian, and the worst case curves far less than that
 
 
 def multistart(
     problem: rvm.Problem, utilities: rvm.UtilitySet, monitor: Monitor, seed: int = 0
-) -> Claim:
+) -> tuple[Array, str, int]:
     """Climb from equal weights, then from random ones, until the monitor says to stop.
 
-    Each start counts as a node. A sampled worst case is a staircase with no useful gradient, so the
-    climb is on the unsampled set, and the tops are compared on the set given.
+    A sampled worst case is a staircase with no useful gradient, so the climb is on the unsampled
+    set, and the tops are compared on the set given.
+
+    Returns:
+        The best top, the status, and the number of starts, which the monitor counts as nodes.
     """
     size, random = len(problem.names), np.random.default_rng(seed)
     rows, equal = problem.rows.toarray(), problem.row_lower == problem.row_upper
@@ -63,6 +66,6 @@ def multistart(
             best, value = x, height
             monitor.record(starts, value, math.nan)
         if status := monitor.stop(starts):
-            return Claim(best, None, "feasible" if status == "node_limit" else status, starts)
+            return best, "feasible" if status == "node_limit" else status, starts
         # Uniform weights on many assets all lie near equal weights, so favour a few assets.
         start = random.dirichlet(np.full(size, min(1, 4 / size)))

@@ -9,6 +9,7 @@ import rvm
 from benchmarks import measure, revision
 from benchmarks.instances import Case, Instance
 from benchmarks.methods import EARLIER
+from tests.release.notebooks import RELEASES
 
 pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 
@@ -44,6 +45,14 @@ def test_the_earlier_package_runs_the_case_with_its_constraints(repository, tmp_
     )
     assert capped["value"] == pytest.approx(0.60117573, abs=1e-6)
     assert (free["status"], free["revision"]) == ("node_limit", earlier.commit)
+
+
+def test_the_first_release_can_be_timed(tmp_path):
+    """It cannot once the code that times it imports a name that is newer."""
+    if not (earlier := revision.unpack(RELEASES[0], tmp_path)):
+        pytest.skip("needs the project's history")
+    pair = Instance("pair", rvm.paper_returns().iloc[:4, :2])
+    assert revision.run(Case(pair, EARLIER, 1e-3, 60), earlier)["status"] == "optimal"
 
 
 @pytest.mark.parametrize("name", ["misspelt", "HEAD", "--all"])

@@ -1,2 +1,11 @@
 the-same-binaries-better-rows: the-big-m-milp
-can-more-inequalities-help: optional-can-more-inequalities-help
+optional-uniform-samples: book/notes_sampling.html#uniform-samples
+can-more-inequalities-help: book/notes_sampling.html#gomory-cuts
+optional-can-more-inequalities-help: book/notes_sampling.html#gomory-cuts
+ladders-with-rungs-left-out: exercise-3
+remark-4-5: exercise-3
+remark-5-4: exercise-3
+gomory-cuts: book/notes_sampling.html#gomory-cuts
+remark-6-1: book/notes_sampling.html#gomory-cuts
+remark-5-5: book/notes_sampling.html#gomory-cuts
+figure-gomory: book/notes_sampling.html#gomory-cuts

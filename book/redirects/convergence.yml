@@ -1,1 +1,11 @@
-the-multipliers-stay-bounded: optional-the-prices-stay-bounded
+the-multipliers-stay-bounded: book/notes_sampling.html#the-prices-stay-bounded
+optional-the-prices-stay-bounded: book/notes_sampling.html#the-prices-stay-bounded
+lemma-5-1: book/notes_sampling.html#the-prices-stay-bounded
+lemma-6-3: book/notes_sampling.html#the-prices-stay-bounded
+optional-the-theorems-as-the-paper-states-them: book/notes_sampling.html#the-theorems-as-the-paper-states-them
+a-sample-can-leave-no-utility-at-all: book/notes_sampling.html#a-sample-can-leave-no-utility-at-all
+figure-empty: book/notes_sampling.html#a-sample-can-leave-no-utility-at-all
+figure-solutions: the-solution
+figure-tail: book/notes_sampling.html#figure-tail
+back-to-table-3: book/notes_sampling.html#the-spread-of-table-3
+exercise-4: book/notes_sampling.html#rays-of-the-dual-function

@@ -96,6 +96,20 @@ class Polyhedron:
         x = np.array(highs.getSolution().col_value)
         return np.where(self.integer, x.round(), x) + 0.0
 
+    def dual_bound(self, objective: Array, prices: Array, x: Array) -> float:
+        """Bound objective @ x from above by prices for the rows, which need not be exact.
+
+        Where an error in them meets a side with no limit, one unit's step from x is allowed for.
+        """
+        most = objective @ x
+        for rates, values, lower, upper in [
+            (objective - prices @ self.rows, x, *self.implied_bounds()),
+            (prices, self.rows @ x, self.row_lower, self.row_upper),
+        ]:
+            steps = np.where(rates > 0, upper, lower) - values
+            most += rates @ np.where(abs(steps) < INFINITE, steps, np.sign(steps))
+        return float(most)
+
     def violation(self, x: Array, integer: bool = True) -> float:
         """Return the largest breach of a row, a bound or, unless it is relaxed, integrality.
 

@@ -259,6 +259,15 @@ class Problem:
         lower, upper = self.region.implied_bounds()
         return np.minimum(lower, upper), upper
 
+    @cached_property
+    def loose_variable(self) -> str:
+        """The name of a first-stage variable that `box` leaves unbounded, or "".
+
+        :meta private:
+        """
+        loose = np.flatnonzero(np.isinf(self.box).any(axis=0) & (self.owners == SHARED))
+        return self._name(loose[0]) if loose.size else ""
+
     def may_fall_below(self, level: float, stop: Callable[[], object] = never) -> bool:
         """Tell whether an outcome may lie below a level, beyond rounding. No is a proof.
 
@@ -282,8 +291,16 @@ class Problem:
         :meta private:
         """
         problem = self.confined(start)  # The new rows would hide the rays.
-        region = problem.region.with_cuts(*self._floor_rows(level))
-        return problem.restated(**_fields(region, Polyhedron))
+        rows, limits = self._floor_rows(level)
+        needed = problem.outcome_ranges(stop=lambda: True)[0] < level
+        return problem.with_cuts(rows[needed], limits[needed])
+
+    def with_cuts(self, rows: Any, limits: Any) -> "Problem":
+        """Return the problem, unchecked, with more rows: rows @ x ≤ limits.
+
+        :meta private:
+        """
+        return self.restated(**_fields(self.region.with_cuts(rows, limits), Polyhedron))
 
     def confined(self, start: Array | None = None) -> "Problem":
         """Write in the missing bounds that take no LP. No decision lost beats all that are kept.
@@ -294,14 +311,17 @@ class Problem:
             return self
         return self._within(*rays.vertex_bounds(self.region), start)
 
-    def fenced(self, bottom: float, start: Array | None, stop: Callable[[], object]) -> "Problem":
-        """Bound the first stage by LPs too. A decision with no outcome above `bottom` may be lost.
+    def fenced(
+        self, domain: tuple[float, float], start: Array | None, stop: Callable[[], object]
+    ) -> "Problem":
+        """Bound the first stage by LPs too. A decision with all outcomes below the domain may go.
 
         :meta private:
         """
         problem = self.confined(start)
         if (np.abs(problem.box) <= scaling.LARGEST)[:, self.owners == SHARED].all():
             return problem
+        bottom = domain[0] - TOLERANCE * (domain[1] - domain[0])
         floors = self._floor_rows(np.minimum(bottom, self.outcomes(self.feasible_point)))
         box = rays.first_stage_bounds(problem.region, self.owners, *floors, stop)
         problem = problem._within(*box, start)

@@ -57,7 +57,7 @@ def exact_maxima(
             highs = highs or region.highs(tolerance=1e-10)
             objective = dense(objectives[k : k + 1])[0]
             size = abs(objective).max() or 1.0  # HiGHS takes a tiny cost for none.
-            most = size * maximise(highs, objective / size)
+            most = size * maximise(highs, objective / size, stop)
         yield most if np.isfinite(most) else np.inf
 
 

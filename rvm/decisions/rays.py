@@ -71,7 +71,9 @@ def vertex_bounds(region: Polyhedron) -> Sides:
     behind = np.where(rises, region.lower[column], region.upper[column])
     is_slack = (np.bincount(column)[column] == 2) & np.isinf(behind) & ~region.integer[column]
     on_ray = np.isinf(ahead) & ((tops[row] >= INFINITE) | among_others(is_slack))
-    never_stops = among_others(is_slack & np.isinf(ahead)) | np.isinf(limits[row])
+    free_slack = np.full(len(tops), -1)  # A row with one, the last of its kind, stops nothing else.
+    np.maximum.at(free_slack, row, np.where(is_slack & np.isinf(ahead), column, -1))
+    never_stops = ((free_slack[row] >= 0) & (free_slack[row] != column)) | np.isinf(limits[row])
 
     lower, upper = region.implied_bounds()
     for _ in range(ROUNDS):
@@ -81,10 +83,10 @@ def vertex_bounds(region: Polyhedron) -> Sides:
         highest, lowest = lower.copy(), upper.copy()
         np.maximum.at(highest, column[rises], stops[rises])
         np.minimum.at(lowest, column[~rises], stops[~rises])
-        capped, floored = (
-            np.isinf(upper) & np.isfinite(highest),
-            np.isinf(lower) & np.isfinite(lowest),
-        )
+        idle = np.isinf(lowest) & (highest == -np.inf)  # Nothing stops it either way, so 0 will do.
+        highest[idle] = lowest[idle] = 0.0
+        capped = np.isinf(upper) & np.isfinite(highest)
+        floored = np.isinf(lower) & np.isfinite(lowest)
         if not (capped | floored).any():
             break
         upper = np.where(capped, np.where(region.integer, np.ceil(highest), highest), upper)
@@ -107,13 +109,15 @@ def first_stage_bounds(
         for index in np.flatnonzero((owners == SHARED) & (sign * side > LARGEST)):
             if stop():
                 break
-            most = maximise(whole, sign * (np.arange(len(side)) == index))
+            most = maximise(whole, sign * (np.arange(len(side)) == index), stop)
             if not most <= LARGEST:
                 if apart is None:
                     alone, rows, variables = _scenarios_apart(region, floors, owners)
                     apart = alone.with_cuts(rows, limits).highs()
                 copies = variables == index
-                if copies.sum() == len(limits) and np.isfinite(maximise(apart, sign * copies)):
+                if copies.sum() == len(limits) and np.isfinite(
+                    maximise(apart, sign * copies, stop)
+                ):
                     far = (sign * np.array(apart.getSolution().col_value)[copies]).max()
                     most = far if far <= LARGEST else most
             side[index] = sign * np.fmin(sign * side[index], most + 1e-7 * (1 + abs(most)))

@@ -54,7 +54,7 @@ def run(
             the time limit by up to a minute, if it needs that long to hand over a decision.
     """
     solver, substitute = find_solver(solver, monitor)
-    problem = problem.fenced(utilities.domain[0] - 2 * utilities.table.tie, start, monitor.stop)
+    problem = problem.fenced(utilities.domain, start, monitor.stop)
     x = problem.feasible_point if start is None else start
     kept = "merely one that meets the constraints" if start is None else "the start"
     instead = f"The solver handed over no decision, so this is {kept}."

@@ -117,9 +117,9 @@ def formulate(
     lows, highs = problem.outcome_ranges(stop=checkpoint)
     if np.isinf(lows).any():
         raise UnboundedError(
-            f"The MILP needs a least value for each outcome, and scenario "
-            f"{problem.scenarios[int(lows.argmin())]} has none. Bound its variables, or use "
-            "method='global'."
+            "The MILP needs a least value for each outcome, as its big M, and scenario "
+            f"{problem.scenarios[int(lows.argmin())]} has none. Bound the variables that lower it, "
+            "pass floor=True to solve, or use method='global'."
         )
     misses, missed = [], np.zeros(points.size)  # `missed` is Σ_k p_k r_kj over the fixed r_kj
     for k, (low, high) in enumerate(zip(lows, highs, strict=True)):

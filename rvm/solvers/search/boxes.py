@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rvm.checks import Array
+from rvm.decisions.problem import Problem
 from rvm.preferences import adversary
 from rvm.solvers.search import integers
 from rvm.solvers.search.best import Incumbent
-from rvm.solvers.search.lotteries import LotteryProgram, Proposal, lay_grid, peaks
+from rvm.solvers.search.lotteries import LotteryProgram, Proposal, finite_ends, lay_grid, peaks
 from rvm.solvers.search.primal import Primal
 from rvm.solvers.search.tightening import MARGIN, Tightener
 from rvm.solvers.search.tree import Expansion, Tree
@@ -48,17 +49,24 @@ class Box:
 class Boxes(Tree[Box]):
     """Tightens, bounds and splits boxes."""
 
-    def __init__(self, best: Incumbent, primal: Primal | None = None):
+    def __init__(
+        self, best: Incumbent, primal: Primal | None = None, problem: Problem | None = None
+    ):
         super().__init__(best, primal)
-        self.problem, self.table = self.setting.problem, self.setting.table
-        problem, count = self.problem, len(self.problem.scenarios)
-        self.program, self.tightener = LotteryProgram(best), Tightener(self.setting)
+        self.table = self.setting.table
+        self._load(problem := problem or self.setting.problem)
+        count = len(problem.scenarios)
         self.batch = max(min(BATCH, BATCH_SIDES // count), 1) if self.tightener.together else 1
         low, high = problem.outcome_ranges(self.setting.monitor.stop)
-        margin, cuts = MARGIN * abs(high - low), np.zeros((CUTS, len(problem.lower) + 1))
+        margin = MARGIN * np.nan_to_num(abs(high - low), posinf=self.table.width)
+        cuts = np.zeros((CUTS, len(problem.lower) + 1))
         cuts[:, -1] = 2.0  # These say nothing yet.
         sides = low - margin, np.maximum(low, high) + margin, problem.lower, problem.upper
         self.root = Box(*sides, cuts, np.empty(0), np.full(count, np.inf))
+
+    def _load(self, problem: Problem) -> None:
+        self.problem, self.program = problem, LotteryProgram(self.best, problem)
+        self.tightener = Tightener(problem, self.setting.monitor.stop)
 
     def expand(self, nodes: Sequence[Box]) -> list[Expansion[Box]]:
         """Return a bound on each node, and its children if that bound is above the target."""
@@ -101,7 +109,8 @@ class Boxes(Tree[Box]):
             proposal = self.program.solve(box.low, box.high, box.lower, box.upper, self._grid(box))
         except ArithmeticError:  # Utilities increase, so the top corner gives a bound too.
             bound = adversary.minimise(self.table, *best.terms(box.high)).value
-            halves = self.split(replace(box, blame=p), (box.low + box.high) / 2)
+            middle = np.mean(finite_ends(self.table, box.low, box.high), axis=0)
+            halves = self.split(replace(box, blame=p), middle)
             return bound, halves if bound > best.target else ()
         if proposal is None:
             return -np.inf, ()
@@ -111,7 +120,7 @@ class Boxes(Tree[Box]):
         tops, low, high = peaks(best, box.low, box.high, member, slopes, y)
         baseline, utility = best.baseline(member), p * member(y)
         bound = tops.sum() - baseline
-        reply = self._offer(proposal, y, utility.sum() - baseline, bound)
+        reply = self._offer(x, y, self._estimate(proposal, y, utility.sum() - baseline, bound))
         if bound <= best.target:
             return bound, ()
 
@@ -126,8 +135,7 @@ class Boxes(Tree[Box]):
             hints=np.append(proposal.hints, reply.switches if reply else []),
             blame=slack + LOTTERY_BLAME * proposal.deviations,
         )
-        halves = integers.split(child, problem, x) or self.split(child, y)
-        return bound, halves or self._again(child, box)
+        return bound, self._branch(child, x, y) or self._again(child, box)
 
     def _grid(self, box: Box) -> Array:
         """Return the points at which the adversary may switch, in the LP of this box."""
@@ -136,34 +144,36 @@ class Boxes(Tree[Box]):
             hints = np.append(hints, rival.outcomes.clip(*self.table.knots[[0, -1]]))
         return lay_grid(self.table, box.low, box.high, hints)
 
-    def _offer(
-        self, proposal: Proposal, y: Array, at_most: float, bound: float
-    ) -> adversary.Member | None:
-        """Offer the LP's decision, whose lead is `at_most`. Return any reply to it.
-
-        Scoring it pays if ψ shows it to be good, or if little else explains the bound.
-        """
-        setting, before = self.setting, self.best.value
+    def _estimate(self, proposal: Proposal, y: Array, at_most: float, bound: float) -> float:
+        """Guess the lead of y. It is high if ψ is, or if little else explains the bound."""
+        setting = self.setting
         at_least = adversary.dual_value(setting.coarse, *self.best.terms(y), proposal.prices)
-        estimates = at_least + OPTIMISM * setting.resolution, at_most - DOUBT * (bound - at_most)
-        reply = self.primal.offer(proposal.x, max(estimates))
+        return max(at_least + OPTIMISM * setting.resolution, at_most - DOUBT * (bound - at_most))
+
+    def _offer(self, x: Array, y: Array, estimate: float) -> adversary.Member | None:
+        """Offer the LP's decision, whose outcomes are y. Return any reply to it."""
+        before = self.best.value
+        reply = self.primal.offer(x, estimate)
         if self.primal.has_gained(before) and not self.table.jumps.size:
             self.primal.polish()
         return reply
 
+    def _branch(self, box: Box, x: Array, y: Array) -> tuple[Box, ...]:
+        return integers.split(box, self.problem, x) or self.split(box, y)
+
     def split(self, box: Box, y: Array) -> tuple[Box, ...]:
         """Split the side most to blame, near y_k, and at a jump if the side holds one."""
-        table, widths = self.table, box.high - box.low
-        bottom, top = np.interp([box.low, box.high], table.knots, table.upper)
+        table, (low, high) = self.table, finite_ends(self.table, box.low, box.high)
+        widths, (bottom, top) = high - low, np.interp([low, high], table.knots, table.upper)
         rises = np.where(top - bottom > 1e-10, self.problem.probabilities * (top - bottom), 0.0)
         if not rises.any():
             return ()
         k = np.where(rises > 0, (box.blame + RISE_BLAME * rises) * widths**2, -1.0).argmax()
-        point = np.clip(
-            y[k], box.low[k] + OFF_CENTRE * widths[k], box.high[k] - OFF_CENTRE * widths[k]
-        )
-        first, stop = table.jumps.searchsorted([box.low[k], box.high[k]], "right")
-        if first < stop:
+        point = np.clip(y[k], low[k] + OFF_CENTRE * widths[k], high[k] - OFF_CENTRE * widths[k])
+        first, stop = table.jumps.searchsorted([low[k], high[k]], "right")
+        if np.isinf(box.low[k]):  # Either the scenario is given up, or its side has an end.
+            point = low[k]
+        elif first < stop:
             point = table.jumps[np.clip(table.jumps.searchsorted(point), first, stop - 1)]
         high, low = box.high.copy(), box.low.copy()
         high[k], low[k] = np.nextafter(point, -np.inf), point

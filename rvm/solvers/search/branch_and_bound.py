@@ -18,7 +18,6 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.decisions.problem import Problem
-from rvm.errors import UnboundedError
 from rvm.preferences.criteria import Criterion, ExpectedUtility
 from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers.monitor import Claim, Monitor
@@ -27,6 +26,7 @@ from rvm.solvers.search.boxes import Boxes
 from rvm.solvers.search.concave import Route
 from rvm.solvers.search.decision_boxes import DecisionBoxes
 from rvm.solvers.search.primal import Primal
+from rvm.solvers.search.projection import ProjectedBoxes
 from rvm.solvers.search.setting import COARSE_GAP, Setting
 from rvm.solvers.search.shares import as_shares
 from rvm.solvers.search.simplices import Simplices
@@ -81,20 +81,25 @@ def _by_tree(
     start: Array | None,
     criterion: Criterion,
 ) -> Claim:
-    problem = problem.fenced(utilities.domain[0] - 2 * utilities.table.tie, start, monitor.stop)
+    problem = problem.confined(start)
+    if not ProjectedBoxes.suit(problem):
+        problem = problem.fenced(utilities.domain, start, monitor.stop)
     for_simplices = len(problem.scenarios) > FEW_SCENARIOS or utilities.table.shape.concave
     if for_simplices and (shares := as_shares(problem)):
         start = None if start is None else shares.of(start)
         claim = _by_tree(shares.problem, utilities, monitor, start, criterion)
         return replace(claim, x=shares.decision(claim.x))
     best = Incumbent(Setting(problem, utilities, monitor, start, criterion))
-    for index in np.flatnonzero(np.isinf(problem.box).any(axis=0) & (problem.owners < 0)):
-        raise UnboundedError(f"The search needs bounds on {problem.names[int(index)]}. Give them.")
-    primal = Primal(best)
+    if problem.loose_variable and (status := monitor.stop()):  # before `fenced` was done
+        return Claim(best.x, best.setting.utopia, status)
+    kind, primal = choose_tree(best.setting), Primal(best)
+    primal.climbs &= kind is not ProjectedBoxes and not problem.loose_variable
     primal.begin()
-    claim = explore(choose_tree(best.setting)(best, primal), best)
-    if claim.status == "optimal" or claim.bound is None:
+    claim = explore(kind(best, primal), best)
+    if claim.status == "optimal" or claim.bound is None or kind is ProjectedBoxes:
         return claim
+    if name := problem.loose_variable:
+        return replace(claim, note=f"{claim.note} A bound on {name} would help the search.".strip())
     if claim.nodes > 1 and len(problem.scenarios) > MOST_SCENARIOS:
         return claim  # One more bound would be slow, and seldom lower.
     # A limit may have come before the tree had any bound to speak of.
@@ -148,12 +153,16 @@ def choose_tree(setting: Setting) -> type[Tree[Any]]:
     """Pick the tree that is likely to be fastest. Any that suits the problem gives a true bound."""
     problem = setting.problem
     if not isinstance(problem.slopes, np.ndarray):  # The other trees need a dense table.
-        return DecisionBoxes
+        return ProjectedBoxes if ProjectedBoxes.suit(problem) else DecisionBoxes
     few = FEW_SCENARIOS / 2 if setting.resolution >= COARSE_GAP else FEW_SCENARIOS
     small = len(problem.scenarios) <= few and len(problem.names) <= FEW_VARIABLES
     if (setting.table.shape.concave or not small) and Simplices.suit(setting):
         return Simplices
-    return DecisionBoxes if _too_many_outcomes(problem) or _few_decisions(setting) else Boxes
+    if ProjectedBoxes.suit(problem):
+        return ProjectedBoxes
+    if _too_many_outcomes(problem):
+        return DecisionBoxes
+    return DecisionBoxes if not problem.loose_variable and _few_decisions(setting) else Boxes
 
 
 def _too_many_outcomes(problem: Problem) -> bool:
@@ -177,5 +186,5 @@ def _few_decisions(setting: Setting) -> bool:
     many_scenarios = scenarios > FEW_SCENARIOS
     if stages.has_recourse:  # Boxes of outcomes are long, since they allow poor recourse too.
         small_and_smooth = sides <= FEW_DECISIONS and not jumps and not stages.integer_recourse
-        return small_and_smooth or many_scenarios or bool(np.isinf(low).any())
+        return small_and_smooth or many_scenarios
     return many_scenarios and sides <= (FEW_DECISIONS if jumps else scenarios / SCENARIOS_PER_SIDE)

@@ -15,6 +15,7 @@ import numpy as np
 from rvm.checks import Array
 from rvm.decisions.ranges import BLOCK
 from rvm.decisions.recourse import Response
+from rvm.errors import UnboundedError
 from rvm.preferences import adversary
 from rvm.solvers.search import listing
 from rvm.solvers.search.best import Incumbent
@@ -71,6 +72,11 @@ class DecisionBoxes(Tree[DecisionBox]):
 
     def __init__(self, best: Incumbent, primal: Primal | None = None):
         super().__init__(best, primal)
+        if name := self.setting.problem.loose_variable:
+            raise UnboundedError(
+                f"The constraints let {name} move without limit. In a model of this size the "
+                "search branches on such variables, so give it a lower and an upper bound."
+            )
         self.stages, self.stop = self.setting.stages, self.setting.monitor.stop
         self.p = self.setting.problem.probabilities
         shared, self.integer = self.stages.shared, self.stages.first.integer

@@ -17,6 +17,7 @@ import numpy as np
 
 from rvm import lp
 from rvm.checks import Array
+from rvm.decisions.problem import Problem
 from rvm.lp import Indices
 from rvm.preferences.adversary import Member
 from rvm.preferences.table import Table
@@ -59,6 +60,13 @@ def join_ranges(first: Indices, stop: Indices) -> tuple[Indices, Indices, Indice
     starts = counts.cumsum() - counts
     owners = np.arange(len(counts)).repeat(counts)
     return np.arange(len(owners)) + (first - starts)[owners], owners, starts
+
+
+def finite_ends(table: Table, low: Array, high: Array) -> tuple[Array, Array]:
+    """Put a point just beyond the domain in place of each infinite end. From there on u is flat."""
+    below, above = table.domain[0] - 2 * table.tie, table.domain[1] + 2 * table.tie
+    low = np.where(np.isinf(low), np.minimum(high, below), low)
+    return low, np.where(np.isinf(high), np.maximum(low, above), high)
 
 
 def lay_grid(table: Table, low: Array, high: Array, hints: Array) -> Array:
@@ -109,8 +117,8 @@ class LotteryProgram:
     The LP holds row j less row j + 1, which makes it sparse and the prices of these rows u − G1.
     """
 
-    def __init__(self, best: Incumbent):
-        self.best, self.setting, problem = best, best.setting, best.setting.problem
+    def __init__(self, best: Incumbent, problem: Problem | None = None):
+        self.best, self.setting, problem = best, best.setting, problem or best.setting.problem
         self.problem, self.table = problem, best.setting.table
         self.x_columns = lp.columns(
             np.vstack([-problem.slopes / self.table.width, problem.rows.toarray()])
@@ -127,7 +135,8 @@ class LotteryProgram:
         Raises:
             ArithmeticError: HiGHS failed, or was stopped.
         """
-        table = self.table
+        table, bottomless, topless = self.table, np.isinf(low), np.isinf(high)
+        low, high = finite_ends(table, low, high)
         mass, means = table.cells(grid)  # (cells,) and (conditions, cells)
         prizes, owners = self._prizes(low, high, grid)
         blocks = [
@@ -141,6 +150,8 @@ class LotteryProgram:
         least[: len(lower)], most[: len(lower)] = lower, upper
         least[-len(means)] = -np.inf  # λ_0
         sides = self._sides(low, grid, mass)
+        # An outcome may lie beyond all its prizes where its side has no end.
+        sides[0][: len(low)][topless], sides[1][: len(low)][bottomless] = -np.inf, np.inf
         # It starts cold: to set the parent's basis costs as much as the pivots that it saves.
         solver = lp.load("lottery", cost, (least, most), self._matrix(blocks), sides)
         status = lp.run(solver, self.setting.monitor.stop)
@@ -270,11 +281,11 @@ def peaks(
         The maxima, whose sum bounds E u on the box, and the two ends of the part of each side that
         can still beat the target. Beyond them one term alone falls short by the whole excess.
     """
-    p = best.setting.problem.probabilities
+    p, ends = best.setting.problem.probabilities, finite_ends(best.setting.table, low, high)
     if len(y) <= BATCH:
-        return _scan(best, member, p, low, high, slopes, y)
-    sides = np.array([p, low, high, slopes, y])
-    batches = np.array_split(sides, len(y) // BATCH + 1, axis=1)
+        tops, first, last = _scan(best, member, p, *ends, slopes, y)
+        return tops, np.where(first > ends[0], first, low), np.where(last < ends[1], last, high)
+    batches = np.array_split(np.array([p, *ends, slopes, y]), len(y) // BATCH + 1, axis=1)
     return np.concatenate([_scan(best, member, *batch)[0] for batch in batches]), low, high
 
 

@@ -1,10 +1,12 @@
 """Bound tightening: how far the outcomes can move within a box, by LPs in x alone."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rvm.checks import Array
+from rvm.decisions.problem import Problem
 from rvm.solvers.search.batch import Batch, Single
-from rvm.solvers.search.setting import Setting
 
 FEW_VARIABLES = 24  # Up to about here NumPy solves the LPs faster together than HiGHS does apart.
 MOST_OBJECTIVES = 1000  # Beyond this many for one polyhedron, HiGHS is faster again.
@@ -15,9 +17,8 @@ MARGIN = 1e-10  # is allowed for rounding, on numbers of size 1
 class Tightener:
     """Maximises linear functions over parts of X, with each variable rescaled to [0, 1]."""
 
-    def __init__(self, setting: Setting):
-        self.stop, problem = setting.monitor.stop, setting.problem
-        self.rows, self.limits = problem.inequalities()
+    def __init__(self, problem: Problem, stop: Callable[[], object]):
+        self.stop, (self.rows, self.limits) = stop, problem.inequalities()
         self.together = len(problem.lower) <= FEW_VARIABLES
         self.lower, self.upper = problem.lower, problem.upper
         self.origin, self.unit = np.zeros(len(self.lower)), np.ones(len(self.lower))

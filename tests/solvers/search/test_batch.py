@@ -60,13 +60,13 @@ def test_wrong_pivots_loosen_the_bounds_but_never_falsify_them(monkeypatch):
 
 @pytest.mark.parametrize("few", [0, 24], ids=["apart", "together"])
 @pytest.mark.parametrize(("origin", "unit"), [(0, 1), (1e6, 1), (0, 1e5), (0, 1e-4)])
-def test_ranges_hold_in_any_units(incumbent, monkeypatch, few, origin, unit):
+def test_ranges_hold_in_any_units(monkeypatch, few, origin, unit):
     monkeypatch.setattr(tightening, "FEW_VARIABLES", few)
     model = pulp.LpProblem("triangle")
     a, b = model.add_variable("a", origin), model.add_variable("b", origin)
     model += a + b <= 2 * origin + unit
     problem = rvm.Problem.from_pulp(model, [1 + (a - b) / unit])
-    finder = tightening.Tightener(incumbent(problem, rvm.paper_utility_set(), gap=1e-2).setting)
+    finder = tightening.Tightener(problem, lambda: False)
     # In units from the origin, a − b over b ≥ 1/4, over the one point with b ≥ 1, and over none.
     objective, row = np.array([[[1.0, -1.0]]]) / unit, np.array([[[0.0, -1.0]]])
     bounds = problem.lower[None], problem.upper[None]

@@ -68,9 +68,10 @@ def maxima_by_one_row(region: Polyhedron, objectives: Matrix) -> Array:
     sizes = abs(both).max(axis=1).toarray().ravel().clip(1e-300)
     both, count = sparse.diags_array(1 / sizes) @ both, objectives.shape[0]
     # Multiples of one another get the same mark. Of those, the tightest constraint comes first.
-    marks = (both @ np.random.default_rng(0).random(both.shape[1])).round(7)
+    real, imaginary = np.random.default_rng(0).random((2, both.shape[1]))
+    marks = (both @ (real + 1j * imaginary)).round(7)  # One number alone would often coincide.
     limits = np.append(np.full(count, np.inf), limits) / sizes
-    order = np.lexsort((limits, marks))
+    order = np.lexsort((limits, marks.imag, marks.real))
     match = order[marks[order].searchsorted(marks[:count])]
     alike = abs(both[:count] - both[match]) - 1e-14 * abs(both[:count])
     return np.where(alike.max(axis=1).toarray().ravel() <= 0, sizes[:count] * limits[match], np.inf)

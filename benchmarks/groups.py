@@ -158,7 +158,7 @@ def _interviewed(markets: Sequence[Instance]) -> Iterator[Case]:
             source=market.source | {"answers": answers},
             best_known=None,
         )
-        yield Case(instance, SEARCH, GAP, MINUTE, repeated=False)
+        yield Case(instance, SEARCH, GAP, MINUTE if market.source else LONG, repeated=False)
 
 
 def _programs() -> Iterator[Case]:

@@ -22,6 +22,7 @@ FEASIBLE, PIVOT = 1e-10, 1e-9  # the largest breach of a row, and the smallest p
 PIVOTS, PIVOTS_EACH = 20, 6  # A program gets so many pivots, and so many more for each variable.
 FEW_IDLE = 16  # Finished programs are dropped once they outnumber the others by more than this.
 RAY = 1e3  # An empty polyhedron has its bound lowered by this much, which is below any x.
+CACHE = 30_000  # Arrays of this many numbers stay in the processor's cache.
 AT_BOUND = -1  # in `held_by`, a variable that starts at the bound which the objective favours
 
 

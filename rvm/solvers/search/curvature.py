@@ -19,13 +19,12 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.lp import Indices
-from rvm.solvers.search.batch import matvec, slices, vecmat
+from rvm.solvers.search.batch import CACHE, matvec, slices, vecmat
 from rvm.solvers.search.majorants import Stack
 from rvm.solvers.search.parabolas import ParabolaTables
 
 HEAVY = 6  # the corners of most weight, among which curvature cancels in every direction
 LIGHTEST = 0.002  # No corner counts for less than this weight, since the LP may move there next.
-CACHE = 30_000  # Arrays of this many numbers stay in the processor's cache.
 MOST_CORNERS, MOST_MIDPOINTS = 64, 4_000_000  # Beyond these, counting outcomes, a cut is too slow.
 USEFUL = 0.1  # Cuts that win back less than this share of the chords' loss are not worth the time.
 TRIAL = 64  # Then only one in this many is made, to see whether that has changed.

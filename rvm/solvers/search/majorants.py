@@ -43,11 +43,6 @@ class Majorant:
     def __call__(self, y: Array) -> Array:
         return np.interp(y, self.t, self.convex + self.concave)
 
-    def bound(self, corners: Array, w: Array) -> Array:
-        """Return the chord of the convex part plus the concave part, for a mixture of outcomes."""
-        chord = w @ np.interp(corners, self.t, self.convex)
-        return np.asarray(chord + np.interp(w @ corners, self.t, self.concave))
-
 
 class Stack:
     """M majorants on the union of their T knots, so that one product evaluates them all.

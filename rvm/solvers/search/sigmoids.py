@@ -15,11 +15,10 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.lp import Indices
-from rvm.solvers.search.batch import slices, vecmat
+from rvm.solvers.search.batch import CACHE, slices, vecmat
 
 SLOPES = 56  # The lines have so many evenly spaced slopes, and those of the member's pieces.
 HEAVY = 16  # They are chosen for so many corners of most weight. Any line is valid.
-CACHE = 50_000  # Arrays of this many numbers stay in the processor's cache.
 
 
 @dataclass(frozen=True, eq=False)

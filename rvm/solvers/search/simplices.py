@@ -1,20 +1,18 @@
 """The tree that branches on a portfolio's weights: each node is a simplex of portfolios.
 
 `tangents` bounds the nodes, many at a time, with a pool of `majorants` that `fitting` keeps fresh.
-Where a bound stays above the target, `bisection` picks an edge to halve. But if Jensen's inequality
-loses little, as it does when the members are concave, the node is not split but cut again.
+Where a bound stays above the target, `bisection` picks an edge to halve.
 
 Unlike a box, a simplex is not tightened to the decisions that pass its cuts. The LPs for that take
 as long as the nodes that they save.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from rvm.checks import Array
-from rvm.decisions.problem import Problem
 from rvm.lp import Indices, maximise
 from rvm.preferences.adversary import dual_value
 from rvm.solvers.search import bisection, integers
@@ -34,8 +32,6 @@ FIRST_BATCH = 32  # Few nodes are taken at once at first, while the pool has muc
 BATCH, NUMBERS = 512, 1_000_000  # the most nodes taken at once, and numbers that describe them
 INHERITED, HERITAGE = 12, 20_000_000  # cuts that a half inherits, until they hold so many numbers
 PULL = 0.3  # the weight of the LP's point, beside the best one, in the choice of an edge
-TIGHT = 0.25  # A node is cut again, not halved, if its chords add only this share of its excess.
-AGAIN, MOST_CUTS = 16, 1000  # the most nodes of a batch that are, and the most cuts that one keeps
 SCORED, MOST_SCORED = 16, 12  # One node in 16 may have a decision scored, up to 12 in a batch.
 CLIMB = 200  # A climb costs about this many nodes, so none is planned sooner after the last,
 LEAP = 0.1  # unless the incumbent gains this share of the gap.
@@ -43,9 +39,6 @@ SLOWING = 4  # The wait between climbs grows to 4 times that, plus a quarter of 
 WAIT, LONGEST_WAIT = 5, 40  # The wait between fits is a fifth of the nodes so far, up to 40.
 HEAVY = 1e-3  # A fit passes over corners with less than this share of the greatest weight.
 CANCELLED = 0.6  # A fit counts on this part of what quadratic cuts win, as its kinks are sharper.
-# Weights this near a bound, as a share of the root, are tried at the bound. Each try is made only
-# if the point still comes within this share of the gap of the target.
-DUST = [(0.02, 0.8), (0.002, 0.5), (0.0002, 0.3), (0.0, 0.1)]
 
 Children = dict[int, tuple["Simplex", ...]]  # for some nodes of a batch, by their numbers
 
@@ -85,7 +78,6 @@ class Simplices(Tree[Simplex]):
         self.n = n = len(problem.names)
         corners, start = _enclosing_simplex(best)
         self.root = Simplex(tuple(corners), problem.lower, problem.upper, start, np.empty((0, n)))
-        self.size = float(np.ptp(corners[:, 0]))
 
         # The LPs need the rows after the budget, and the bounds that some corner breaks.
         (rows, limits), weights = problem.inequalities(first=1), np.eye(n, len(best.x))
@@ -95,8 +87,7 @@ class Simplices(Tree[Simplex]):
         self.limits = np.concatenate([limits, problem.upper[above], -problem.lower[below]])
 
         self.pool = Pool(best, corners)
-        self.worst = self.pool.add(best.reply.member)
-        ends, width = self.worst.t[[0, -1]], self.setting.table.width
+        ends, width = self.pool.add(best.reply.member).t[[0, -1]], self.setting.table.width
         self.tables, self.tally = ParabolaTables(ends, self.setting.error, width), Tally()
         numbers = len(best.x) * (len(problem.scenarios) + 2 * len(best.x) + len(self.rows))
         self.largest_batch = max(min(NUMBERS // numbers, BATCH), 1) if len(best.x) <= SMALL else 1
@@ -136,7 +127,7 @@ class Simplices(Tree[Simplex]):
     def _branch(
         self, nodes: Sequence[Simplex], live: Indices, planes: CuttingPlanes, relaxed: Relaxations
     ) -> Children:
-        """Split a fractional variable, or else cut again, or else halve."""
+        """Split a fractional variable, or else halve an edge."""
         n, has_integers = self.n, self.problem.integer.any()
         # The best point blends several of the LP's, so it is the more likely to be fractional.
         points = relaxed.lp_points if has_integers else relaxed.best_points
@@ -144,53 +135,12 @@ class Simplices(Tree[Simplex]):
 
         tried = {i: integers.split(nodes[i], self.problem, x[i]) for i in live if has_integers}
         split = {i: children for i, children in tried.items() if children}
-        unsplit = np.setdiff1d(live, list(split))
-        kept = self._cut_again(nodes, unsplit, relaxed, points[:, :n], x)
         halved = {}
-        if (rest := np.setdiff1d(unsplit, list(kept))).size:
+        if (rest := np.setdiff1d(live, list(split))).size:
             self._improve(x[rest], planes.stack)
             halved = self._halve(nodes, rest, planes, relaxed)
-        self._fit(np.setdiff1d(live, list(kept)), planes, relaxed)
-        return split | kept | halved
-
-    def _cut_again(
-        self, nodes: Sequence[Simplex], live: Indices, relaxed: Relaxations, w: Array, x: Array
-    ) -> Children:
-        """Keep a node as it is if its chords lose little, and a new member all but rules x out.
-
-        That is Kelley's method, which is all that concave members need. Here w gives each x.
-        """
-        kept: Children = {}
-        excess = relaxed.bounds - self.best.target
-        for i in live[relaxed.losses[live] <= TIGHT * excess[live]][:AGAIN]:
-            corners = np.array(nodes[i].corners)
-            y, cuts = self.pool.outcomes(corners), relaxed.cuts[i, relaxed.cuts[i].min(axis=1) < 1]
-            # If the last worst utility loses much to its chords, the next is not worth finding.
-            loss = (self.worst.bound(y, w[i]) - self.worst(w[i] @ y)) @ self.pool.p
-            loss /= self.best.steepness(self.worst.member)
-            if len(cuts) > MOST_CUTS or loss > excess[i]:
-                continue
-            self._score(x[i], w[i] @ y, vertex=relaxed.lp_points[i, : self.n] @ corners)
-            if self._margin(self.worst.bound(y, w[i])) <= TIGHT * excess[i]:
-                kept[i] = (replace(nodes[i], start=w[i], cuts=cuts),)
-        return kept
-
-    def _margin(self, utilities: Array) -> float:
-        """Return by how much the lead beats the target, given what `worst` makes of outcomes."""
-        best, member = self.best, self.worst.member
-        lead = (utilities @ self.pool.p - best.baseline(member)) / best.steepness(member)
-        return float(lead - best.target)
-
-    def _score(self, x: Array, outcomes: Array, vertex: Array) -> None:
-        """Add the worst utility at x to the pool, and offer x. Its LP was highest at `vertex`."""
-        self.worst = self.pool.add(self.best.reply_to(outcomes).member)
-        # The point is a blend, with traces of many assets. Unless they matter, do without them.
-        at_x = self.worst(outcomes)
-        for dust, least in DUST:
-            if self._margin(at_x) > -least * self.setting.resolution:
-                self.primal.offer(_tidied(self.problem, x, vertex, dust * self.size) if dust else x)
-        if self.best.rival is not self.pool.rival:  # A new rival has its own worst utility.
-            self.worst = self.pool.add(self.best.reply_to(outcomes).member)
+        self._fit(live, planes, relaxed)
+        return split | halved
 
     def _halve(
         self, nodes: Sequence[Simplex], live: Indices, planes: CuttingPlanes, relaxed: Relaxations
@@ -256,7 +206,7 @@ class Simplices(Tree[Simplex]):
 
     def _fit(self, loose: Indices, planes: CuttingPlanes, relaxed: Relaxations) -> None:
         """Fit majorants to a few of these nodes, from high to low. Each fit costs several nodes."""
-        if not loose.size or self.nodes < self.next_fit or self.setting.monitor.stop():
+        if self.nodes < self.next_fit or self.setting.monitor.stop():
             return
         if self.fitter is None or self.fitter.reply is not self.best.reply:
             self.fitter = Fitter(self.best, self.pool.ends)
@@ -286,19 +236,3 @@ def _enclosing_simplex(best: Incumbent) -> tuple[Array, Array]:
     base = min(least, problem.upper[:n], key=lambda side: abs(budget - side.sum()))
     start = np.maximum(np.abs(best.x[:n] - base), 1e-300)
     return base + (budget - base.sum()) * np.eye(n), start / start.sum()
-
-
-def _tidied(problem: Problem, x: Array, vertex: Array, dust: float) -> Array:
-    """Move each weight that is within `dust` of a bound onto it, if the vertex has it there.
-
-    The weights that stay between their bounds make up the budget. Other rows may be broken.
-    """
-    n = len(vertex)
-    lower, upper, old = problem.lower[:n], problem.upper[:n], x[:n]
-    weights = old.copy()
-    for bound in (lower, upper):
-        near = (np.abs(vertex - bound) <= 1e-6 * dust) & (np.abs(old - bound) <= dust)
-        weights[near] = bound[near]
-    room = np.minimum(weights - lower, upper - weights).clip(0)
-    weights += (old.sum() - weights.sum()) * room / (room.sum() or 1.0)
-    return np.append(weights, x[n:])

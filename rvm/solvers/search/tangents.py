@@ -46,7 +46,6 @@ class Relaxations:
         best_values: (S,). The most that the cuts were seen to allow at a point where one was made.
             More cuts will hardly bring the bound under it.
         best_points: (S, n + a). The points at which that was seen.
-        losses: (S,). What the chords of the lowest majorant add there, by Jensen's inequality.
         lp_points: (S, n + a). The solutions of the last LPs.
         cuts: (S, any, n). The cuts by their values at the corners, the latest first. Rows of 1,
             which no lead exceeds, fill up the rest.
@@ -55,7 +54,6 @@ class Relaxations:
     bounds: Array
     best_values: Array
     best_points: Array
-    losses: Array
     lp_points: Array
     cuts: Array
 
@@ -110,14 +108,15 @@ class CuttingPlanes:
     ) -> tuple[Relaxations, Batch | Single]:
         """Make the first cuts. Return what they show, with room for more, and the LPs."""
         (count, n), points = starts.shape, np.hstack([starts, lower])
-        values, cuts, losses = self.cut(np.arange(count), starts)
+        cuts = self.cut(np.arange(count), starts)
+        values = np.vecdot(starts, cuts)
         constraints = self._constraint_rows(rows)
         values[(matvec(constraints[..., :-1], points) > limits + 1e-10).any(axis=1)] = -np.inf
         programs = self._programs(cuts, lower, upper)
         programs.add(constraints, limits)
         programs.add(self._cut_rows(old_cuts, lower.shape[1]), np.zeros(old_cuts.shape[1]))
         made = np.concatenate([np.ones((count, ROUNDS, n)), cuts[:, None], old_cuts], axis=1)
-        return Relaxations(np.ones(count), values, points, losses, points.copy(), made), programs
+        return Relaxations(np.ones(count), values, points, points.copy(), made), programs
 
     def _solve_programs(
         self, programs: Batch | Single, found: Relaxations, live: Indices
@@ -137,22 +136,18 @@ class CuttingPlanes:
         # In-out stabilisation: the solution of an LP jumps about, so cut halfway to the best point.
         top = found.lp_points[live]
         trial = np.where(values[live, None] > -np.inf, (top + points[live]) / 2, top)
-        levels, cuts, losses = self.cut(live, trial[:, :n])
+        cuts = self.cut(live, trial[:, :n])
         # A quadratic cut need not be the lowest at its own point.
-        levels = np.minimum(levels, matvec(found.cuts[live], trial[:, :n]).min(axis=1))
+        earlier = matvec(found.cuts[live], trial[:, :n]).min(axis=1)
+        levels = np.minimum(np.vecdot(trial[:, :n], cuts), earlier)
         values[live] = np.minimum(values[live], np.vecdot(cuts, points[live, :n]))
         higher = levels > values[live]
         moved = live[higher]
         values[moved], points[moved] = levels[higher], trial[higher]
-        found.losses[moved] = losses[higher]
         return cuts
 
-    def cut(self, live: Indices, w: Array) -> tuple[Array, Array, Array]:
-        """Make a cut at a mixture in each live simplex, from the majorant that is lowest there.
-
-        Returns:
-            Its value there, its values at the corners, and what the chords add there.
-        """
+    def cut(self, live: Indices, w: Array) -> Array:
+        """Make a cut at a mixture in each live simplex, from the majorant that is lowest there."""
         stack, corners, each = self.stack, self.corners[live], np.arange(len(live))
         x = vecmat(w, corners)
         y = self.pool.outcomes(x)
@@ -166,30 +161,29 @@ class CuttingPlanes:
         intercept = concave[each, lowest] - np.vecdot(gradient, x)
         chords = self.convex[index, lowest[:, None]]
         cuts = chords + intercept[:, None] + matvec(corners, gradient)
-        losses = np.vecdot(w, chords) - stack.convex_at(cell, share, lowest[:, None]) @ stack.p
 
-        # Lower cuts take longer, so they are made only where the losses matter.
-        matters = NEAR * np.abs(np.vecdot(w, cuts) - self.best.target)
-        bent = losses > np.maximum(matters, LIFTS * self.tables.lift / self.pool.scales[lowest])
+        # Lower cuts take longer, so they are made only where this one loses much.
+        values = np.vecdot(w, cuts)
+        much = NEAR * np.abs(values - self.best.target)
+        losses = np.vecdot(w, chords) - stack.convex_at(cell, share, lowest[:, None]) @ stack.p
+        bent = losses > np.maximum(much, LIFTS * self.tables.lift / self.pool.scales[lowest])
         for place in np.unique(lowest).tolist():
             if sigmoid := stack.majorants[place].sigmoid:
                 i = np.flatnonzero(lowest == place)
-                exact = self.pool.lead(sigmoid(y[i]) @ stack.p, place)
-                if (j := i[np.vecdot(w[i], cuts[i]) - exact > matters[i]]).size:
-                    others = sigmoid.cuts(self.outcomes, index[j], w[j], stack.p)
-                    _take_lower(cuts, j, self.pool.lead(others, place), w)
-                losses[i], bent[i] = np.vecdot(w[i], cuts[i]) - exact, False
+                bent[i], exact = False, self.pool.lead(sigmoid(y[i]) @ stack.p, place)
+                if (i := i[values[i] - exact > much[i]]).size:
+                    others = sigmoid.cuts(self.outcomes, index[i], w[i], stack.p)
+                    _take_lower(cuts, i, self.pool.lead(others, place), w)
         i = np.flatnonzero(bent)
         if i.size and QuadraticCuts.suit(w.shape[1], len(stack.p)) and self.tally.allows(i.size):
             for group in slices(len(i), w.shape[1] ** 2 * len(stack.p) // 2, MOST_MIDPOINTS):
+                some = i[group]
                 if self.stop():
                     break
-                j = i[group]
-                others = self.pool.lead(
-                    self.quadratics.cut(live[j], lowest[j], w[j]), lowest[j, None]
-                )
-                self.tally.record(_take_lower(cuts, j, others, w) / losses[j])
-        return np.vecdot(w, cuts), cuts, losses
+                others = self.quadratics.cut(live[some], lowest[some], w[some])
+                gains = _take_lower(cuts, some, self.pool.lead(others, lowest[some, None]), w)
+                self.tally.record(gains / losses[some])
+        return np.asarray(cuts)
 
     def _programs(self, cuts: Array, lower: Array, upper: Array) -> Batch | Single:
         """Set up the LPs with one cut each. Their n + a + 1 variables are w, z and e."""

@@ -126,5 +126,6 @@ def test_a_concave_scenario_cancels_half_of_what_a_convex_one_loses():
     stack = SimpleNamespace(majorants=[majorant], p=np.full(2, 0.5))
     y, w, only = np.array([[0.3, 1.3], [0.7, 1.7]]), np.full(2, 0.5), np.array([0])
     cuts = QuadraticCuts(ParabolaTables(t[[0, -1]], 1e-6, 2), stack, y, np.array([[0, 1]]))
-    assert majorant.bound(y, w).mean() == pytest.approx(0.2**2 / 2)
+    plain = w @ np.interp(y, t, convex) + np.interp(w @ y, t, concave)
+    assert plain.mean() == pytest.approx(0.2**2 / 2)
     assert cuts.cut(only, only, w[None]) @ w == pytest.approx([0.2**2 / 4], abs=1e-4)

@@ -44,7 +44,11 @@ def test_a_majorant_is_convex_plus_concave_and_lies_above_a_member(
 
     corners = pool.outcomes(np.eye(4))
     for place, w in enumerate(mixtures, start=1):
-        bounds = [m.bound(corners, w) @ pool.p for m in pool.majorants] - pool.baselines
+        covers = [
+            w @ np.interp(corners, m.t, m.convex) + np.interp(w @ corners, m.t, m.concave)
+            for m in pool.majorants
+        ]
+        bounds = covers @ pool.p - pool.baselines
         assert bounds[place] <= bounds.min() + 3e-4
         assert bounds[place] >= utilities.minimise(*pool.best.terms(w @ corners))[0]
 

@@ -86,7 +86,7 @@ def test_no_cut_promises_less_than_a_portfolio_is_worth(
 
     def noted_cut(planes, live, w):
         made = cut(planes, live, w)
-        for corners, row in zip(planes.corners[live], made[1], strict=True):
+        for corners, row in zip(planes.corners[live], made, strict=True):
             shares = np.linalg.solve(corners.T, weights.T)
             np.minimum(lowest, row @ shares, out=lowest, where=(shares >= -1e-12).all(axis=0))
         return made

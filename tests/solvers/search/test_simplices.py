@@ -10,7 +10,7 @@ import pytest
 import rvm
 from rvm.preferences.criteria import CRITERIA, ExpectedUtility
 from rvm.preferences.shapes import SHAPES
-from rvm.solvers.search import simplices, tangents
+from rvm.solvers.search import tangents
 from rvm.solvers.search.branch_and_bound import explore
 from rvm.solvers.search.curvature import QuadraticCuts, Tally
 from rvm.solvers.search.simplices import Simplices
@@ -67,9 +67,8 @@ def random_case(seed, person):
 
 @pytest.mark.parametrize("seed", range(len(CASES)), ids=["-".join(case) for case in CASES])
 def test_no_decision_beats_the_bound_of_its_node_or_is_lost(
-    seed, person, brute_force, incumbent, plant, monkeypatch
+    seed, person, brute_force, incumbent, plant
 ):
-    monkeypatch.setattr(simplices, "DUST", [])  # These offers could only move the incumbent.
     problem, utilities, criterion, weights = random_case(seed, person)
     y = 1 + weights @ problem.returns.to_numpy().T
     p, in_utility = problem.probabilities, ExpectedUtility(criterion.benchmark)
@@ -116,13 +115,13 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(
     made, cut, quadratic, checked = [], CuttingPlanes.cut, QuadraticCuts.cut, []
 
     def checked_cut(planes, live, w):
-        values, cuts, losses = cut(planes, live, w)
+        cuts = cut(planes, live, w)
         for corners, row in zip(planes.corners[live], cuts, strict=True):
             mixtures = np.linalg.solve(corners.T, weights.T)
             inside = (mixtures >= -1e-12).all(axis=0)
             bounds = row @ mixtures[:, inside]
             checked.extend(bounds >= leads[inside] - 1e-8)
-        return values, cuts, losses
+        return cuts
 
     monkeypatch.setattr(CuttingPlanes, "cut", checked_cut)
     monkeypatch.setattr(Tally, "allows", lambda tally, count: True)

@@ -84,8 +84,7 @@ def _by_tree(
     problem = problem.confined(start)
     if not ProjectedBoxes.suit(problem):
         problem = problem.fenced(utilities.domain, start, monitor.stop)
-    for_simplices = len(problem.scenarios) > FEW_SCENARIOS or utilities.table.shape.concave
-    if for_simplices and (shares := as_shares(problem)):
+    if len(problem.scenarios) > FEW_SCENARIOS and (shares := as_shares(problem)):
         start = None if start is None else shares.of(start)
         claim = _by_tree(shares.problem, utilities, monitor, start, criterion)
         return replace(claim, x=shares.decision(claim.x))
@@ -156,7 +155,7 @@ def choose_tree(setting: Setting) -> type[Tree[Any]]:
         return ProjectedBoxes if ProjectedBoxes.suit(problem) else DecisionBoxes
     few = FEW_SCENARIOS / 2 if setting.resolution >= COARSE_GAP else FEW_SCENARIOS
     small = len(problem.scenarios) <= few and len(problem.names) <= FEW_VARIABLES
-    if (setting.table.shape.concave or not small) and Simplices.suit(setting):
+    if not small and Simplices.suit(setting):
         return Simplices
     if ProjectedBoxes.suit(problem):
         return ProjectedBoxes

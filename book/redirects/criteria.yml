@@ -1,0 +1,1 @@
+a-published-portfolio: exercise-4

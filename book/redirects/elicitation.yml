@@ -1,1 +1,9 @@
-a-wide-set-and-what-one-answer-does-to-it: optional-standard-gambles
+a-wide-set-and-what-one-answer-does-to-it: exercise-4
+optional-standard-gambles: exercise-4
+your-own-answers: exercise-4
+proposition-11-2: exercise-4
+figure-answer: exercise-4
+figure-yours: exercise-4
+figure-choice: choosing-the-question
+answers-that-contradict-each-other: choosing-the-question
+a-race-against-random-questions: a-fair-race

@@ -176,6 +176,15 @@ def run_long(highs: highspy.Highs, stop: Callable[[], object]) -> highspy.HighsM
     return _run_until(highs, stop)
 
 
+def extend_basis(highs: highspy.Highs, basis: highspy.HighsBasis) -> None:
+    """Go on from an earlier basis, with each new variable basic and each new row at its limit."""
+    kinds = highspy.HighsBasisStatus
+    basis.col_status += [kinds.kBasic] * (highs.getNumCol() - len(basis.col_status))
+    basis.row_status += [kinds.kUpper] * (highs.getNumRow() - len(basis.row_status))
+    basis.alien = True  # HiGHS mends it, if the two numbers differ.
+    highs.setBasis(basis)
+
+
 @dataclass
 class Search:
     """A MILP's bound, its solutions with the best last, and its number of nodes."""

@@ -3,7 +3,7 @@
 Three trees share this loop, and the problem's structure picks one. `Boxes` splits the outcomes: it
 closes small gaps soonest and minds no jump, but its nodes grow with the scenarios. `Simplices`
 splits the weights of a portfolio, and `DecisionBoxes` the first-stage variables of any model. Their
-nodes grow with the variables instead.
+nodes grow with the variables instead. `ProjectedBoxes` runs `Boxes` on a large model.
 
 A concave set takes the route in `concave`. It needs a tree only if a decision may gain by letting
 an outcome fall below the domain.
@@ -18,6 +18,7 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.decisions.problem import Problem
+from rvm.errors import UnboundedError
 from rvm.preferences.criteria import Criterion, ExpectedUtility
 from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers.monitor import Claim, Monitor
@@ -63,7 +64,10 @@ def run(
     bound = max(route.ceiling, given_up)
     if bound > route.best.level and not monitor.stop(claim.nodes):
         monitor.spent = claim.nodes
-        claim = _by_tree(problem, utilities, monitor, claim.x, criterion)
+        try:
+            claim = _by_tree(problem, utilities, monitor, claim.x, criterion)
+        except UnboundedError:  # No tree suits the model, so the route's decision stands.
+            claim = replace(claim, bound=bound, status="feasible", nodes=0)
         claim, monitor.spent = replace(claim, nodes=monitor.spent + claim.nodes), 0
         if claim.status == "optimal":
             return claim

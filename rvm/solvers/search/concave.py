@@ -27,6 +27,7 @@ FEW_VARIABLES, POLISH = 200, 0.01  # With so few, a single utility is cut to thi
 # The tree may have this many nodes. With the variables y, it may have this many nodes × entries.
 TREE_NODES, TREE_WORK = 2000, 50_000
 SHIFTS = np.outer([1, -1], 0.32 / 2.0 ** np.arange(8)).ravel()  # of the extra cuts for a MILP
+ROOT_NODES = 4  # The relaxation is cut for so many nodes before it is split.
 TRIED = 5  # the most solutions of one MILP that are followed up
 
 Box = tuple[Array, Array]  # bounds on the integer variables
@@ -53,10 +54,7 @@ class Route:
         self.root = self.problem.lower[whole], self.problem.upper[whole]
         self.polishes = table.shape.free and self.master.size <= FEW_VARIABLES and not whole.size
 
-        # A tangent at one outcome for all scenarios makes the first LP nearly the risk-neutral one.
-        self.centre, curve = self.master.outcomes(best.x), self.master.add(best.reply.member)
-        self.master.cut(curve, np.full_like(self.centre, self.centre.mean().clip(0.1, 0.9)))
-        self.master.cut(curve, self.centre)
+        self.centre = self.master.outcomes(best.x)
 
     def run(self) -> Claim:
         """Dive from the node with the highest bound, until the gap is proved or a limit reached."""
@@ -131,7 +129,7 @@ class Route:
         if not self.master.integers.size:
             return np.inf
         work = TREE_WORK / self.master.highs.getNumNz()
-        return max(work, 3) if self.master.lifted else TREE_NODES
+        return max(work, ROOT_NODES) if self.master.lifted else TREE_NODES
 
     def _expand(self, box: Box) -> tuple[float, list[Box]]:
         """Return a bound on the leads in a box, and its children: two halves, itself, or none."""
@@ -148,8 +146,8 @@ class Route:
                 x if decision is None else decision, offer=decision is not None
             )
             return bound, [box] if changed else []
-        if box is self.root:
-            self._consult(x, offer=False)
+        if box is self.root and self.nodes < ROOT_NODES and self._consult(x, offer=False):
+            return bound, [box]
         i = abs(z - z.round()).argmax()
         lower, upper = box[0].copy(), box[1].copy()
         lower[i], upper[i] = np.ceil(z[i]), np.floor(z[i])
@@ -192,12 +190,15 @@ class Route:
     def _consult(self, x: Array, offer: bool) -> bool:
         """Show x to the adversary, and enter its reply if that is new. Tell if anything changed."""
         master, best, before = self.master, self.best, self.best.value
-        y = master.outcomes(x)
-        reply = best.offer(x) if offer else best.reply_to(self.problem.outcomes(x))
-        master.follow()
-        value, curve = master.lowest(y)
-        if reply.value < best.target + value * curve.rate - self.setting.error:
-            curve = master.add(reply.member)
+        y, outcomes = master.outcomes(x), self.problem.outcomes(x)
+        if offer:
+            member = best.offer(x).member
+        else:  # The incumbent may be far below x, so its level is no guide.
+            member = self.setting.criterion.value(self.setting.table, outcomes, master.p)[1]
+        if best.value > before:
+            master.follow()
+        if master.is_new(member, outcomes):
+            curve = master.add(member)
             return master.cut(curve, y) | master.cut(curve, self.centre)
         return best.value > before
 
@@ -210,7 +211,7 @@ class Route:
             for shift in SHIFTS:  # Each cut that is missing may cost a whole MILP.
                 master.cut(curve, outcomes + shift)
         self.doubt = master.distrust()
-        found = master.solve_integer(self.gap / 2, self.monitor.node_limit - self.nodes)
+        found = master.solve_integer(self.gap, self.monitor.node_limit - self.nodes)
         # Some member gives each decision at most this expected utility, whatever the level becomes.
         reaches = [(curve, curve.hurdle + curve.rate * found.bound) for curve in master.curves]
         before = best.value, len(master.row_upper)
@@ -232,7 +233,7 @@ class Route:
             Primal(best).finish()
         y, p = problem.outcomes(best.x), problem.probabilities
         neglected = p * np.diff(best.reply.member(y + [[0], [1e-3 * table.width]]), axis=0) < 1e-11
-        if self.master.lifted and neglected.any() and not self.monitor.stop():
+        if not problem.in_shares and neglected.any() and not self.monitor.stop():
             stages = self.setting.stages
             response = None if stages.integer_recourse else stages.respond(best.x[stages.shared])
             if response and self.setting.is_feasible(response.x):

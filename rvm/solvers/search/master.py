@@ -24,6 +24,7 @@ from rvm.solvers.search.best import Incumbent
 FEW_SCENARIOS = 100
 WEIGHT = 1e4  # of e in the objective, so that a scenario's reduced costs dwarf HiGHS's tolerance
 STEEPEST, FLATTEST = 1e5, 1e-3  # A tangent that is steeper, or a rate that is lower, spoils the LP.
+ROUGH = 0.1  # the relative gap of a MILP that cannot be the last
 CROWD = 300  # A dense LP drops its idle cuts when it has gained this many.
 REMEMBERED = 20_000  # A new cut is compared with a member's latest, up to this many tangents.
 NO_CUT = np.array([[1.0], [0.0]])  # as an intercept and a slope: no utility exceeds 1
@@ -36,7 +37,7 @@ class Curve:
     Attributes:
         ends, lines: Where each cell ends, and the intercept and slope on it, of the least concave
             function above the member. That is the member itself, but for rounding.
-        rate: The lead that a unit of the criterion is worth to it, near the level at its entry.
+        rate: The lead that a unit of the criterion is worth to it, at the level.
         hurdle: Its baseline plus the target.
         row, column: The numbers of its row and of its first z.
         cuts: (cuts, 2, K), the intercept and slope of its latest cuts in each scenario.
@@ -79,17 +80,46 @@ class Master:
         count, self.size = problem.slopes.shape
         self.slopes = problem.slopes / table.width
         self.intercepts = (problem.intercepts - table.domain[0]) / table.width
-        self.lifted = sparse.issparse(self.slopes) or count < self.slopes.any(axis=0).sum()
-        if self.lifted:
-            self._add_columns(count, 1.0)
-            rows = sparse.hstack([sparse.csr_array(-self.slopes), sparse.eye_array(count)], "csr")
-            self._add_rows(rows.indptr, rows.indices, rows.data, self.intercepts)
-        self.e = self._add_columns(1, np.inf)
-        self.highs.changeColCost(self.e, -WEIGHT)
-        self.crowded = len(self.row_upper) + CROWD
-        few = count <= FEW_SCENARIOS
+        few, moving = count <= FEW_SCENARIOS, (abs(self.slopes).sum(axis=0) > 0).sum()
+        self.lifted = bool(count < moving and (few or self.integers.size))
         self.groups: Array = np.eye(count) if few else self.p[None]
         self.masses: Array = self.p if few else np.ones(1)
+        self.crowded = len(self.row_upper) + CROWD
+        self.e = self.size + count * self.lifted
+        self._begin()
+
+    def _begin(self) -> None:
+        """Add y, e and the incumbent's member, with a first cut and the basis that goes with it.
+
+        HiGHS is many times faster with that cut as its objective than with the cut as a row.
+        """
+        highs, member, y = self.highs, self.best.reply.member, self.outcomes(self.best.x)
+        ends, lines = self._lines(member)
+        y = y.clip(0, 1 - 1e-3)
+        weights = self.p * lines[1, ends.searchsorted(y, "right")]
+        lp.maximise(
+            highs, WEIGHT * weights / (weights.sum() or 1) @ self.slopes, self.setting.monitor.stop
+        )
+        basis, variables = highs.getBasis(), np.arange(self.size, dtype=np.int32)
+        highs.changeColsCost(self.size, variables, np.zeros(self.size))
+        if self.lifted:
+            self._add_columns(len(y), 1.0)
+            rows = sparse.hstack([sparse.csr_array(-self.slopes), sparse.eye_array(len(y))], "csr")
+            self._add_rows(rows.indptr, rows.indices, rows.data, self.intercepts)
+        highs.changeColCost(self._add_columns(1, np.inf), -WEIGHT)
+        self.cut(self.add(member), y)
+        if basis.valid:
+            lp.extend_basis(highs, basis)
+
+    def _lines(self, member: Member) -> tuple[Array, Array]:
+        """Return a `Curve`'s ends and lines."""
+        table = self.setting.table
+        knots = np.union1d(table.knots, member.grid)
+        t, first = np.unique((knots - knots[0]) / table.width, return_index=True)
+        slopes = np.append(concave_slopes(t, member.exactly(knots[first])).clip(0), 0.0)
+        heights = np.append(0.0, (slopes[:-1] * np.diff(t)).cumsum())
+        steep = (slopes > STEEPEST).sum()
+        return t[steep + 1 :], np.array([heights - slopes * t, slopes])[:, steep:]
 
     def outcomes(self, x: Array) -> Array:
         """Return ξ(x), from 0 to 1 across the domain."""
@@ -104,32 +134,27 @@ class Master:
             excesses.append((p @ (intercepts + slopes * y) - curve.hurdle) / curve.rate)
         return float(min(excesses)), self.curves[np.argmin(excesses)]
 
+    def is_new(self, member: Member, outcomes: Array) -> bool:
+        """Tell whether a member allows these outcomes a clearly lower e than all the others do."""
+        (hurdle, rate), table = self._hurdle(member), self.setting.table
+        allowed = self.lowest((outcomes - table.domain[0]) / table.width)[0]
+        return bool(self.p @ member(outcomes) < hurdle + rate * allowed - self.setting.error)
+
     def add(self, member: Member) -> Curve:
         """Enter a member. It needs a cut before it limits anything."""
-        table, best = self.setting.table, self.best
-        knots = np.union1d(table.knots, member.grid)
-        t, first = np.unique((knots - knots[0]) / table.width, return_index=True)
-        slopes = np.append(concave_slopes(t, member.exactly(knots[first])).clip(0), 0.0)
-        heights = np.append(0.0, (slopes[:-1] * np.diff(t)).cumsum())
-        steep = (slopes > STEEPEST).sum()
-        lines = np.array([heights - slopes * t, slopes])[:, steep:]
-
-        step, hurdle = 1e-6, best.baseline(member) + best.target
-        rival, margin = self.setting.criterion.hurdle(best.level + step * self.unit)
-        higher = margin + (rival.probabilities @ member(rival.outcomes) if rival else 0.0)
-        rate = max(float(higher - hurdle) / step, FLATTEST)
-
+        hurdle, rate = self._hurdle(member)
         row, column = len(self.row_upper), self._add_columns(len(self.masses), 1.0)
         columns = np.append(self.e, np.arange(column, len(self.lower)))
         self._add_rows([0], columns, np.append(rate, -self.masses), np.array([-hurdle]))
         cuts = np.empty((0, 2, len(self.p)))
-        self.curves.append(Curve(member, t[steep + 1 :], lines, rate, hurdle, row, column, cuts))
+        self.curves.append(Curve(member, *self._lines(member), rate, hurdle, row, column, cuts))
         return self.curves[-1]
 
     def follow(self) -> None:
         """Move each member's row to the incumbent's level."""
         for curve in self.curves:
-            curve.hurdle = self.best.baseline(curve.member) + self.best.target
+            curve.hurdle, curve.rate = self._hurdle(curve.member)
+            self.highs.changeCoeff(curve.row, self.e, curve.rate)
             self.row_upper[curve.row] = -curve.hurdle
             self.highs.changeRowBounds(curve.row, -np.inf, -curve.hurdle)
 
@@ -193,8 +218,11 @@ class Master:
         """Solve the MILP, in which only an e above 0 matters. Its bound is on e."""
         problem, monitor = self.setting.problem, self.setting.monitor
         self.restrict(problem.lower[self.integers], problem.upper[self.integers])
-        options = {"objective_bound": 0.0, "mip_abs_gap": WEIGHT * gap, "mip_rel_gap": 0.0}
-        options |= {"mip_max_nodes": int(min(nodes, 1e9)), "mip_feasibility_tolerance": 1e-7}
+        options = {"objective_bound": WEIGHT * gap / 4, "mip_abs_gap": WEIGHT * gap / 5}
+        # A better sure sum has other worst members, so a MILP that finds one is not the last.
+        moves = self.setting.criterion.in_money and not self.setting.table.shape.free
+        options |= {"mip_rel_gap": ROUGH * moves, "mip_feasibility_tolerance": 1e-7}
+        options |= {"mip_max_nodes": int(min(nodes, 1e9))}
         found = lp.run_integer(self.highs, self.integers, options, monitor.stop)
         points = [x[: self.size] for x in found.points]
         return lp.Search(max(-found.bound / WEIGHT, 0.0), points, max(found.nodes, 1))
@@ -207,6 +235,14 @@ class Master:
         extra, problem = len(self.lower) - self.size, self.setting.problem
         lower, upper = (np.append(side, np.ones(extra)) for side in problem.box)
         return lp.distrust(rows, lower, upper, np.pad(problem.integer, (0, extra)))
+
+    def _hurdle(self, member: Member) -> tuple[float, float]:
+        """Return a `Curve`'s hurdle and rate."""
+        best, step = self.best, 1e-6
+        rival, margin = self.setting.criterion.hurdle(best.level + step * self.unit)
+        higher = margin + (rival.probabilities @ member(rival.outcomes) if rival else 0.0)
+        hurdle = best.baseline(member) + best.target
+        return hurdle, max(float(higher - hurdle) / step, FLATTEST)
 
     def _add_columns(self, count: int, most: float) -> int:
         """Add variables that have only an upper bound, and return the number of the first."""

@@ -1,6 +1,6 @@
 """Seeded two-stage programs of four standard kinds, and their race against HiGHS on the mean.
 
-They follow the structure and the sizes of pgp2, pltexp, storm and sslp, with invented data.
+They follow the structure of pgp2, pltexp, storm and sslp, with invented data.
 """
 
 import itertools
@@ -79,15 +79,17 @@ def plants(scenarios: int = 6, seed: int = 0) -> Program:
 
 
 def freight(scenarios: int = 8, seed: int = 0) -> Program:
-    """Schedule flights on 121 legs, and then route the cargo of 8 depots. Costs are near 1e7."""
+    """Schedule flights on 121 legs, and then route the cargo of 4 depots. Costs are near 1e7."""
     rng, model = np.random.default_rng(seed), pulp.LpProblem("freight")
-    bases, depots = 20, 8
+    bases, depots = 20, 4
     places, pairs = rng.uniform(0, 1, (bases, 2)), list(itertools.permutations(range(bases), 2))
     legs = np.array(pairs)[rng.choice(len(pairs), 121, replace=False)]
     hours = 1 + 8 * np.linalg.norm(places[legs[:, 0]] - places[legs[:, 1]], axis=1)
     arrivals, departures = ([legs[:, end] == base for base in range(bases)] for end in (1, 0))
     flights, usual = _variables(model, "flights", 121), rng.uniform(20, 120, (depots, bases))
-    model += _dot(hours, flights) <= 2000
+    model += _dot(hours, flights) <= 8000
+    for scheduled, least in zip(flights, rng.integers(4, 9, 121).tolist(), strict=True):
+        scheduled.lowBound = least
     for into, out in zip(arrivals, departures, strict=True):
         model += pulp.lpSum(flights[into]) == pulp.lpSum(flights[out])
     outcomes = []
@@ -108,12 +110,12 @@ def freight(scenarios: int = 8, seed: int = 0) -> Program:
     return Program(model, outcomes, np.full(scenarios, 1 / scenarios), flights.size)
 
 
-def servers(scenarios: int = 5, seed: int = 0) -> Program:
-    """Open some of 8 servers, and then assign each of 25 clients who turns up. All is binary."""
+def servers(scenarios: int = 2, seed: int = 0) -> Program:
+    """Open some of 5 servers, and then assign each of 15 clients who turns up. All is binary."""
     rng, model = np.random.default_rng(seed), pulp.LpProblem("servers")
-    sites, clients = 8, 25
+    sites, clients = 5, 15
     fees, loads = rng.integers(40, 81, sites), rng.integers(0, 26, (clients, sites))
-    opened, capacity = _variables(model, "opened", sites, cat="Binary"), 100
+    opened, capacity = _variables(model, "opened", sites, cat="Binary"), 150
     outcomes = []
     for k in range(scenarios):
         served = _variables(model, f"served_{k}", clients, sites, cat="Binary")
@@ -130,7 +132,7 @@ PROGRAMS: dict[str, Callable[..., Program]] = {
     kind.__name__: kind for kind in (power, plants, freight, servers)
 }
 # The usual number of scenarios, and ten times as many. No model has over 100,000 variables.
-SIZES = {"power": (576, 5760), "plants": (6, 60), "freight": (8, 80), "servers": (5, 50)}
+SIZES = {"power": (576, 5760), "plants": (6, 60), "freight": (8, 80), "servers": (2, 20)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,10 +40,12 @@ def best(problem, gains, fence=np.inf):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_model_is_refused_just_if_an_outcome_rises_and_else_keeps_its_optima(seed, monkeypatch):
+    monkeypatch.setattr("rvm.decisions.problem.MANY_ROWS", 9 * (seed % 2))  # with a guide, or none
     model, outcomes, _ = loose_model(seed)
     with monkeypatch.context() as patch:
         patch.setattr(Problem, "_check_rays", lambda _: None)
         problem = Problem.from_pulp(model, outcomes)
+    assert problem.violation(problem.feasible_point) < 1e-8
     if any(best(problem, s, 2000) > best(problem, s, 1000) + 0.01 for s in problem.slopes):
         with pytest.raises(UnboundedError, match=r"let x\d (rise|fall) without limit"):
             Problem.from_pulp(model, outcomes)

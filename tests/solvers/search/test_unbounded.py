@@ -1,8 +1,11 @@
 """A model without bounds has the optimum that it has with generous ones, by every method."""
 
+from dataclasses import replace
+
 import numpy as np
 import pulp
 import pytest
+from scipy import sparse
 
 import rvm
 from rvm.preferences.criteria import CRITERIA
@@ -79,6 +82,24 @@ def test_each_shape_and_criterion(seed, person):
     count = 40 if seed % 5 == 2 and kind is not pledge else 4
     problems = (build(kind, seed, count, most) for most in (None, 20))
     check(*(rvm.solve(problem, utilities, node_limit=2000, **options) for problem in problems))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_units_of_variables_and_rows_do_not_matter(kind):
+    plain, rng = build(kind, 1, 4), np.random.default_rng(0)
+    units = np.where(plain.integer, 1, 10.0 ** rng.integers(-7, 8, len(plain.lower)))
+    sizes = 10.0 ** rng.integers(-6, 7, len(plain.row_lower))
+    skewed = replace(
+        plain,
+        slopes=plain.slopes / units,
+        rows=(sparse.diags_array(sizes) @ plain.rows @ sparse.diags_array(1 / units)).tocsr(),
+        row_lower=plain.row_lower * sizes,
+        row_upper=plain.row_upper * sizes,
+        lower=plain.lower * units,
+        upper=plain.upper * units,
+    )
+    utilities = rvm.UtilitySet.band(rvm.cara(0), 0.5, 2, shape="s-shaped")
+    check(*(rvm.solve(problem, utilities, node_limit=200) for problem in (plain, skewed)))
 
 
 @pytest.mark.parametrize("kind", KINDS[:3])

@@ -5,8 +5,9 @@
                 z_mg ≤ the mean in g of tangent_k(y_k)              for each cut of m in a group g,
                 y_k ≤ ξ_k(x),  y_k ≤ θ2.
 
-Few scenarios are each a group of their own, and many form one group. Where the scenarios outnumber
-the variables, ξ(x) takes the place of y. Outcomes are counted from 0 to 1 across the domain.
+Few scenarios are each a group of their own, and many form one group. ξ(x) takes the place of y
+where that makes the LP smaller: if the scenarios outnumber the variables, or are many and no
+variable is integer. Outcomes are counted from 0 to 1 across the domain.
 """
 
 from dataclasses import dataclass
@@ -205,7 +206,9 @@ class Master:
         """
         status = lp.run_long(self.highs, self.setting.monitor.stop)
         if status != lp.OPTIMAL:
-            return -np.inf if status == lp.INFEASIBLE and self.integers.size else np.inf, None
+            z, whole = self.best.x[self.integers], self.integers
+            may_be_empty = ((z < self.lower[whole]) | (z > self.upper[whole])).any()
+            return -np.inf if status == lp.INFEASIBLE and may_be_empty else np.inf, None
         found = self.highs.getSolution()
         values = np.array(found.col_value + found.row_value)
         prices = np.array(found.col_dual + found.row_dual)

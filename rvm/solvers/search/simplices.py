@@ -188,6 +188,8 @@ class Simplices(Tree[Simplex]):
             if reply := primal.offer(x[i], estimates[i]):
                 leads = self.pool.lead(self.pool.add(reply)(y) @ stack.p)
                 estimates = np.minimum(estimates, leads)
+                if best.value == before and not primal.climbs:  # Relaxations tend to overshoot.
+                    primal.offer((x[i] + best.x) / 2)
             estimates[i] = -np.inf
             if reply and estimates.max() <= best.target:
                 break

@@ -21,8 +21,8 @@ from rvm.solvers.search.best import Incumbent
 from rvm.solvers.search.master import Master
 from rvm.solvers.search.primal import Primal
 
-ROUNDS = 20  # the most LPs in one node
-CLOSE = 0.1  # A solution is scored once the cuts flatter it by only this share of what it may gain.
+ROUNDS = 30  # the most LPs in one node
+CLOSE = 0.3  # A solution is scored once the cuts flatter it by only this share of what it may gain.
 FEW_VARIABLES, POLISH = 200, 0.01  # With so few, a single utility is cut to this share of the gap.
 # The tree may have this many nodes. With the variables y, it may have this many nodes × entries.
 TREE_NODES, TREE_WORK = 2000, 50_000

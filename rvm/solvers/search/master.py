@@ -27,7 +27,7 @@ WEIGHT = 1e4  # of e in the objective, so that a scenario's reduced costs dwarf 
 STEEPEST, FLATTEST = 1e5, 1e-3  # A tangent that is steeper, or a rate that is lower, spoils the LP.
 ROUGH = 0.1  # the relative gap of a MILP that cannot be the last
 CROWD = 300  # A dense LP drops its idle cuts when it has gained this many.
-REMEMBERED = 20_000  # A new cut is compared with a member's latest, up to this many tangents.
+REMEMBERED = 5000  # A new cut is compared with a member's latest, up to this many tangents.
 NO_CUT = np.array([[1.0], [0.0]])  # as an intercept and a slope: no utility exceeds 1
 
 

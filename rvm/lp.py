@@ -64,19 +64,41 @@ def distrust(rows: Any, lower: Array, upper: Array, integer: NDArray[np.bool_]) 
         lower, upper: The tightest bounds that are known for the variables.
     """
     entries, reach = sparse.coo_array(rows), np.maximum(abs(lower), abs(upper))
-    sizes = abs(entries.data)
-    terms = sizes * np.where(np.isfinite(reach), reach, 1.0)[entries.col]
+    terms = _terms(entries, reach)
     if (largest := reach[integer].max(initial=0)) > LARGEST_INTEGER:
         return f"an integer variable can reach {largest:,.0f}, which is over {LARGEST_INTEGER:,}"
     if (largest := terms.max(initial=0)) > LARGEST_TERM:
         return f"a term can reach {largest:.3g} times the scale of its row"
-    # A faint coefficient is harmless on a share such as a weight, or if it is only rounding.
-    matters = (integer | (reach > 100))[entries.col] & (terms > 1e-12)
-    scales = np.ones(entries.shape[0])
-    np.maximum.at(scales, entries.row, terms)
-    if (smallest := (sizes / scales[entries.row])[matters].min(initial=1)) < SMALLEST_COEFFICIENT:
+    if (smallest := _strengths(entries, reach, integer).min(initial=1)) < SMALLEST_COEFFICIENT:
         return f"a coefficient is only {smallest:.3g} of the scale of its row"
     return ""
+
+
+def without_faint_terms(
+    rows: Any, row_bounds: Sides, bounds: Sides, integer: NDArray[np.bool_]
+) -> tuple[sparse.csr_array, Array, Array]:
+    """Relax some rows: drop each bounded term that `distrust` calls faint, and allow for it."""
+    entries, reach = sparse.coo_array(rows, copy=True), np.abs(bounds).max(axis=0)
+    faint = _strengths(entries, reach, integer) < SMALLEST_COEFFICIENT
+    faint &= np.isfinite(reach)[entries.col]
+    ends = np.sort(entries.data[faint] * np.array(bounds)[:, entries.col[faint]], axis=0)
+    least, most = (np.bincount(entries.row[faint], end, entries.shape[0]) for end in ends)
+    entries.data[faint] = 0.0
+    entries.eliminate_zeros()
+    return entries.tocsr(), row_bounds[0] - most, row_bounds[1] - least
+
+
+def _terms(entries: sparse.coo_array, reach: Array) -> Array:
+    return np.asarray(abs(entries.data) * np.where(np.isfinite(reach), reach, 1.0)[entries.col])
+
+
+def _strengths(entries: sparse.coo_array, reach: Array, integer: NDArray[np.bool_]) -> Array:
+    """Return each coefficient as a share of the scale of its row, or 1 where that is no matter."""
+    terms, scales = _terms(entries, reach), np.ones(entries.shape[0])
+    np.maximum.at(scales, entries.row, terms)
+    # A faint coefficient is harmless on a share such as a weight, or if it is only rounding.
+    matters = (integer | (reach > 100))[entries.col] & (terms > 1e-12)
+    return np.where(matters, abs(entries.data) / scales[entries.row], 1.0)
 
 
 def columns(matrix: Array) -> Columns:
@@ -195,16 +217,16 @@ class Search:
 
 
 def run_integer(
-    relaxation: highspy.Highs, integers: Any, options: dict[str, Any], stop: Callable[[], object]
+    highs: highspy.Highs, options: dict[str, Any], stop: Callable[[], object]
 ) -> Search:
-    """Minimise a copy of an LP with some variables integer, until `stop` says so.
+    """Minimise a MILP until `stop` says so.
 
     HiGHS can go for many seconds without asking whether to stop. So it runs in a thread, which is
     left to end by itself if it is late.
     """
-    highs, found, leave = _new_solver(options), Search(-np.inf, [], 0), threading.Event()
-    highs.passModel(relaxation.getLp())
-    highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+    found, leave = Search(-np.inf, [], 0), threading.Event()
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
 
     def working(event: Any) -> None:
         found.bound, found.nodes = event.data_out.mip_dual_bound, event.data_out.mip_node_count

@@ -243,6 +243,17 @@ def test_a_distrusted_milp_proves_nothing(monkeypatch, no_tree):
     assert result.value == pytest.approx((0.75 + 0.59 + 0.1) / 2, abs=1e-4)
 
 
+def test_a_faint_gain_is_no_reason_for_distrust(monkeypatch, no_tree):
+    model = pulp.LpProblem("faint")
+    picks = [model.add_variable(f"pick_{i}", cat="Binary") for i in range(4)]
+    model += pulp.lpDot([2, 3, 4, 0], picks) <= 6.5
+    gain = pulp.lpDot([0.19, 0.31, 0.4, 1e-6], picks)
+    monkeypatch.setattr(concave.Route, "_patience", lambda route: 1)
+    result = rvm.solve(rvm.Problem.from_pulp(model, [1 + gain, 0.5 + gain]), BAND, gap=1e-7)
+    assert result.status == "optimal" and "No solver's bound" not in result.message
+    assert result.value == pytest.approx((0.75 + 0.59 + 1e-6) / 2, abs=1e-7)
+
+
 @pytest.mark.parametrize("step", ["run_long", "run_integer"])
 def test_limits_and_ctrl_c_leave_a_valid_bound(step, monkeypatch):
     program, run = programs.servers(1, seed=1), getattr(lp, step)

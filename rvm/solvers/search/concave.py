@@ -210,8 +210,7 @@ class Route:
             curve = master.lowest(outcomes)[1]
             for shift in SHIFTS:  # Each cut that is missing may cost a whole MILP.
                 master.cut(curve, outcomes + shift)
-        self.doubt = master.distrust()
-        found = master.solve_integer(self.gap, self.monitor.node_limit - self.nodes)
+        found, self.doubt = master.solve_integer(self.gap, self.monitor.node_limit - self.nodes)
         # Some member gives each decision at most this expected utility, whatever the level becomes.
         reaches = [(curve, curve.hurdle + curve.rate * found.bound) for curve in master.curves]
         before = best.value, len(master.row_upper)

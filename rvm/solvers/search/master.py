@@ -13,6 +13,7 @@ variable is integer. Outcomes are counted from 0 to 1 across the domain.
 from dataclasses import dataclass
 from typing import Any
 
+import highspy
 import numpy as np
 from scipy import sparse
 
@@ -217,27 +218,31 @@ class Master:
         allowance = abs(prices) @ np.where(np.isinf(room), 1 + abs(values), room) / WEIGHT
         return float(values[self.e] + allowance), values.clip(lower, upper)[: self.size]
 
-    def solve_integer(self, gap: float, nodes: float) -> lp.Search:
-        """Solve the MILP, in which only an e above 0 matters. Its bound is on e."""
-        problem, monitor = self.setting.problem, self.setting.monitor
-        self.restrict(problem.lower[self.integers], problem.upper[self.integers])
+    def solve_integer(self, gap: float, nodes: float) -> tuple[lp.Search, str]:
+        """Solve the MILP, in which only an e above 0 matters. Add any doubt of its bound on e."""
+        highs, doubt = self._milp()
         options = {"objective_bound": WEIGHT * gap / 4, "mip_abs_gap": WEIGHT * gap / 5}
         # A better sure sum has other worst members, so a MILP that finds one is not the last.
         moves = self.setting.criterion.in_money and not self.setting.table.shape.free
         options |= {"mip_rel_gap": ROUGH * moves, "mip_feasibility_tolerance": 1e-7}
         options |= {"mip_max_nodes": int(min(nodes, 1e9))}
-        found = lp.run_integer(self.highs, self.integers, options, monitor.stop)
+        found = lp.run_integer(highs, options, self.setting.monitor.stop)
         points = [x[: self.size] for x in found.points]
-        return lp.Search(max(-found.bound / WEIGHT, 0.0), points, max(found.nodes, 1))
+        return lp.Search(max(-found.bound / WEIGHT, 0.0), points, max(found.nodes, 1)), doubt
 
-    def distrust(self) -> str:
-        """Return why HiGHS's bound on the MILP is no proof, or ""."""
+    def _milp(self) -> tuple[highspy.Highs, str]:
+        """Return the MILP, relaxed by its faint terms, and any reason to distrust its bound."""
+        problem, extra = self.setting.problem, len(self.lower) - self.size
+        self.restrict(problem.lower[self.integers], problem.upper[self.integers])
         self.highs.ensureColwise()  # type: ignore[attr-defined]
         matrix, shape = self.highs.getLp().a_matrix_, (len(self.row_upper), len(self.lower))
         rows = sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), shape)
-        extra, problem = len(self.lower) - self.size, self.setting.problem
         lower, upper = (np.append(side, np.ones(extra)) for side in problem.box)
-        return lp.distrust(rows, lower, upper, np.pad(problem.integer, (0, extra)))
+        integer, sides = np.pad(problem.integer, (0, extra)), (self.row_lower, self.row_upper)
+        relaxed = lp.without_faint_terms(rows, sides, (lower, upper), integer)
+        highs = lp.quiet_highs(*relaxed, self.lower, self.upper, integer)
+        highs.changeColCost(self.e, -WEIGHT)
+        return highs, lp.distrust(relaxed[0], lower, upper, integer)
 
     def _hurdle(self, member: Member) -> tuple[float, float]:
         """Return a `Curve`'s hurdle and rate."""

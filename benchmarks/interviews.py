@@ -1,9 +1,10 @@
 """How good the interview is: ``python -m benchmarks.interviews [FILE [OPTION=VALUE]...]``.
 
 A real table is the truth. Simulated people of every kind take the interview as it ships, and half
-of them make mistakes. Each is scored by her own utility. The rival is the portfolio that the
-interview's jury likes best, which knows the same answers but comes with no promise. The same people
-meet every table. All is seeded and every search stops by nodes, so the clock decides nothing.
+of them make mistakes. Three advisers hear the same answers, and each gives a portfolio and a
+promise: the set, the curve that fits best, and the interview's jury. Each person is scored by her
+own utility, and the same people meet every table. All is seeded and every search stops by nodes,
+so the clock decides nothing.
 """
 
 import json
@@ -21,16 +22,18 @@ import rvm
 from benchmarks import advice
 from benchmarks.instances import Instance
 from benchmarks.people import interview, interviewer_for
-from rvm.checks import whole
-from rvm.interview import advise
-from rvm.simulation import KINDS, people
+from rvm.checks import Array, whole
+from rvm.interview import Interviewer, advise
+from rvm.simulation import KINDS, best_fits, people
 
 STORED = Path(__file__).resolve().with_name("interviews.json")
 PEOPLE, ANSWERS = 24, 15
 QUICK_PEOPLE, QUICK_ANSWERS = 2, 4
 MISTAKES = 0.05  # the chance of each wrong answer, for those who make any
 SEARCH = {"node_limit": 50, "time_limit": None}
-MEASURES = ["slack", "regret", "jury_regret", "behind_jury", "broken"]
+MEASURES = ["slack", "regret", "behind_set", "broken"]
+FITTED_KINDS = ("crra", "loss-averse")  # the families that `best_fits` tries
+TOLERANCE = 0.01  # cents by which a promise may be too high and still count as kept
 
 
 def shipped() -> list[Instance]:
@@ -39,35 +42,47 @@ def shipped() -> list[Instance]:
     return [Instance(name, table, source={"held_out": "no"}) for name, table in tables.items()]
 
 
+def by_set(me: rvm.Preferences, returns: Array, interviewer: Interviewer) -> tuple[Array, float]:
+    """Return the best portfolio for the worst member, and its worth to that member."""
+    result = advise(me, rvm.Portfolio(returns), progress=False, **SEARCH)
+    return result.x.to_numpy(), result.value
+
+
+def by_curve(me: rvm.Preferences, returns: Array, interviewer: Interviewer) -> tuple[Array, float]:
+    """Return the best portfolio for the best fit, and its least worth to any equal fit."""
+    fits = best_fits(me.answers)
+    x = fits[0].best_portfolio(returns)
+    return x, min(float(fit.worth(returns, x)) for fit in fits)
+
+
+def by_jury(me: rvm.Preferences, returns: Array, interviewer: Interviewer) -> tuple[Array, float]:
+    """Return the portfolio that the jurors like best on average, and its least worth to one."""
+    jury = interviewer.panel.jury(me.answers, interviewer.stakes.step)
+    menu = jury.favourites(returns)
+    worth = jury.worth(1 + menu @ returns.T)  # a row for each juror
+    chosen = worth.mean(axis=0).argmax()
+    return menu[chosen], worth[:, chosen].min()
+
+
+ADVISERS = {"set": by_set, "fitted curve": by_curve, "jury": by_jury}
+
+
 def trials(market: Instance, numbers: range, answers: int, seed: int) -> list[dict[str, Any]]:
-    """Interview these people about one table, and return what is promised and what is true."""
+    """Interview these people about one table, and return what each is promised and what is true."""
     returns, crowd, rows = market.returns, people(numbers.stop, seed, KINDS), []
     with advice.quietly():
-        portfolio, interviewer = rvm.Portfolio(returns), interviewer_for(returns)
+        interviewer = interviewer_for(returns)
         for number in numbers:
             person, (turn, kind) = crowd[number], divmod(number, len(KINDS))
             me = interview(person, interviewer, answers, MISTAKES * (turn % 2), [seed, number])
-            result = advise(me, portfolio, progress=False, **SEARCH)
-            jury = interviewer.panel.jury(me.answers, interviewer.stakes.step)
-            menu = jury.favourites(returns.to_numpy())
-            rival = menu[jury.worth(1 + menu @ returns.to_numpy().T).mean(axis=0).argmax()]
-            worth = person.worth(
-                returns, np.array([result.x, rival, person.best_portfolio(returns)])
-            )
-            rows.append(
-                {
-                    "table": market.name,
-                    "person": number,
-                    "kind": list(KINDS)[kind],
-                    "careful": turn % 2 == 0,
-                    "shape": me.shape,
-                    "set_aside": len(result.set_aside),
-                    "proved": result.value,
-                    "true": worth[0],
-                    "jury": worth[1],
-                    "best": worth.max(),  # Her best is found by a local search.
-                }
-            )
+            given = [by(me, returns.to_numpy(), interviewer) for by in ADVISERS.values()]
+            portfolios, promises = zip(*given, strict=True)
+            worth = person.worth(returns, np.array([*portfolios, person.best_portfolio(returns)]))
+            who = {"person": number, "kind": list(KINDS)[kind], "careful": turn % 2 == 0}
+            best = worth.max()  # Her own best is found by a local search.
+            for adviser, promise, true in zip(ADVISERS, promises, worth, strict=False):
+                found = {"adviser": adviser, "promise": promise, "true": true, "best": best}
+                rows.append({"table": market.name, **who, **found})
     return rows
 
 
@@ -87,33 +102,36 @@ def run(
 
 
 def load(path: Path = STORED) -> pd.DataFrame:
-    """Return a row for each interview in a results file, as `scored` does."""
+    """Return the rows of a results file, as `scored` does."""
     return scored(json.loads(path.read_text(encoding="utf-8")))
 
 
 def scored(results: dict[str, Any]) -> pd.DataFrame:
-    """Return a row for each interview, with the facts of its table and the `MEASURES`.
+    """Return a row for each interview and adviser, with the facts of its table and the `MEASURES`.
 
-    In cents on the dollar, `slack` is her true worth less the proved sum, and `behind_jury` is her
-    regret less that of the jury's portfolio. The promise is `broken` if the slack is negative.
+    In cents on the dollar, `slack` is her true worth less the promise, and `behind_set` is her
+    regret less that with the set's portfolio. `family` says if the fitted families include hers.
     """
     rows = advice.trials_of(results)
+    ours = rows["true"].where(rows["adviser"] == "set")
+    ours = ours.groupby([rows["table"], rows["person"]]).transform("max")
+    slack = 100 * (rows["true"] - rows["promise"])
     return rows.assign(
-        slack=100 * (rows["true"] - rows["proved"]),
+        family=np.where(rows["kind"].isin(FITTED_KINDS), "right", "wrong"),
+        slack=slack,
         regret=100 * (rows["best"] - rows["true"]),
-        jury_regret=100 * (rows["best"] - rows["jury"]),
-        behind_jury=100 * (rows["jury"] - rows["true"]),
-        broken=rows["true"] < rows["proved"] - 1e-6,
+        behind_set=100 * (ours - rows["true"]),
+        broken=slack < -TOLERANCE,
     )
 
 
 def summary(rows: pd.DataFrame, by: str = "table") -> pd.DataFrame:
-    """Return the mean and the standard error of each measure, by table, kind, careful or held_out.
+    """Return the mean and standard error of each measure, by one column and by adviser.
 
     One person's interviews are not independent, so they are averaged first.
     """
-    persons = rows.groupby([by, "person"], sort=False)[MEASURES].mean()
-    return persons.groupby(by, sort=False).agg(["mean", "sem"])
+    persons = rows.groupby([by, "adviser", "person"], sort=False)[MEASURES].mean()
+    return persons.groupby([by, "adviser"], sort=False).agg(["mean", "sem"])
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -240,7 +240,7 @@ def run_integer(
     pool = ThreadPoolExecutor(1)
     job = pool.submit(highs.run)
     try:
-        while wait([job], GRACE / 5).not_done and not stop():
+        while not stop() and wait([job], GRACE / 5).not_done:
             pass
     finally:
         leave.set()
@@ -252,10 +252,12 @@ def run_integer(
 
 
 def _run_until(highs: highspy.Highs, stop: Callable[[], object]) -> highspy.HighsModelStatus:
-    if stop is not never:
-        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(bool(stop())))
+    callbacks = [] if stop is never else [highs.cbSimplexInterrupt, highs.cbMipInterrupt]
+    for callback in callbacks:
+        callback.subscribe(lambda event: event.interrupt(bool(stop())))
     highs.run()
-    highs.cbSimplexInterrupt.clear()
+    for callback in callbacks:
+        callback.clear()
     return highs.getModelStatus()
 
 

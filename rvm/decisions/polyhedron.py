@@ -1,5 +1,6 @@
 """A mixed-integer polyhedron, and what can be asked of one without knowing any outcomes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from scipy import sparse
 
 from rvm.checks import Array
 from rvm.errors import SolverError
-from rvm.lp import Indices, distrust, maximise, quiet_highs
+from rvm.lp import Indices, distrust, maximise, never, quiet_highs
 
 INFINITE = 1e20  # Solvers take a bound of this size for none.
 
@@ -66,20 +67,32 @@ class Polyhedron:
         return distrust(self.rows, *self.implied_bounds(), self.integer)
 
     def point(
-        self, seconds: float, tolerance: float = 1e-9, guide: Array | None = None
+        self,
+        seconds: float,
+        tolerance: float = 1e-9,
+        guide: Array | None = None,
+        stop: Callable[[], object] = never,
     ) -> Array | None:
         """Return some x in the set, or ``None`` if it is empty.
 
         Args:
             seconds: The longest search, if any variable is integer.
             guide: An objective to follow, though with integers only to the first point found.
+            stop: Ends that search sooner, once it says yes.
         """
         highs, nothing = self.highs(integer=True, tolerance=tolerance), np.zeros(self.lower.size)
         highs.setOptionValue("time_limit", seconds if self.integer.any() else np.inf)
         highs.setOptionValue("mip_abs_gap", np.inf)
-        best = np.inf if guide is None else maximise(highs, guide / (abs(guide).max() or 1.0))
+        stop, best = stop if self.integer.any() else never, np.inf
+        if guide is not None:
+            best = maximise(highs, guide / (abs(guide).max() or 1.0), stop)
         if not np.isfinite(best):
-            best = maximise(highs, nothing)
+            best = maximise(highs, nothing, stop)
+        if np.isnan(best) and stop():
+            raise SolverError(
+                "The solve was stopped before any decision met the constraints. "
+                "Allow more time, or give a start that meets them."
+            )
         if np.isnan(best):
             raise SolverError(
                 f"No decision that meets the constraints was found in {seconds:g} s. "

@@ -191,8 +191,15 @@ class Problem:
         """Some x in X."""
         if self.scaled is not self:
             return self.unscale(self.scaled.feasible_point)
+        return self.find_point()
+
+    def find_point(self, stop: Callable[[], object] = never) -> Array:
+        """Search for some x in X, until `stop` says so.
+
+        :meta private:
+        """
         mean = self.probabilities @ self.slopes if len(self.row_lower) > MANY_ROWS else None
-        if (x := self.region.point(FEASIBILITY_SECONDS, guide=mean)) is not None:
+        if (x := self.region.point(FEASIBILITY_SECONDS, guide=mean, stop=stop)) is not None:
             return x
         if maximise(self.highs(), np.zeros(self.lower.size)) == 0 and self.integer.any():
             raise InfeasibleError(

@@ -125,7 +125,7 @@ def solve(
         scaled = problem.scaled if method == "global" else problem.tabulated()
         start = None if start is None else start / problem.units
         if floor:
-            scaled, start = _floored(scaled, utilities.table, start)
+            scaled, start = _floored(scaled, utilities.table, start, monitor)
         claim = METHODS[method](scaled, utilities, monitor, start, **options)
         claim = replace(claim, x=problem.unscale(claim.x))
         result = _checked(claim, problem, utilities, aim, method, monitor)
@@ -154,7 +154,9 @@ def _check_request(problem: Any, utilities: Any, method: str, options: dict[str,
         raise InputError(f"The method {method!r} solves a sampled problem. {remedy}")
 
 
-def _floored(problem: Problem, table: Table, start: Array | None) -> tuple[Problem, Array | None]:
+def _floored(
+    problem: Problem, table: Table, start: Array | None, monitor: Monitor
+) -> tuple[Problem, Array | None]:
     """Return the problem with its floor, and a start that meets it: the given one, if it does."""
     bottom = table.domain[0]
     if not problem.may_fall_below(bottom, stop=lambda: True):
@@ -163,7 +165,7 @@ def _floored(problem: Problem, table: Table, start: Array | None) -> tuple[Probl
     meets = [x for x in meets if problem.outcomes(x).min() >= bottom]
     floored = problem.with_floor(bottom, start)
     try:
-        point = meets[0] if meets else floored.feasible_point
+        point = meets[0] if meets else floored.find_point(monitor.stop)
     except InfeasibleError:
         raise InfeasibleError(
             f"No decision keeps every outcome at or above {bottom:g}, the bottom of the utility's "

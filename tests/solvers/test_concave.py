@@ -254,16 +254,27 @@ def test_a_faint_gain_is_no_reason_for_distrust(monkeypatch, no_tree):
     assert result.value == pytest.approx((0.75 + 0.59 + 1e-6) / 2, abs=1e-7)
 
 
+def hidden_split():
+    """Outcomes with a mean of 0. One planted decision makes all of them 0, and is hard to find."""
+    model, rng = pulp.LpProblem("split"), np.random.default_rng(0)
+    taken = [model.add_variable(f"x{i}", cat="Binary") for i in range(40)]
+    sizes, planted = rng.integers(1, 100, (5, 40)), rng.integers(0, 2, 40)
+    misses = [pulp.lpDot(row.tolist(), taken) - int(row @ planted) for row in sizes]
+    return rvm.Problem.from_pulp(model, misses + [-miss for miss in misses])
+
+
 @pytest.mark.parametrize("step", ["run_long", "run_integer"])
 def test_limits_and_ctrl_c_leave_a_valid_bound(step, monkeypatch):
-    program, run = programs.servers(1, seed=1), getattr(lp, step)
-    problem = rvm.Problem.from_pulp(program.model, program.outcomes, program.probabilities)
-    linear = rvm.UtilitySet.band(rvm.cara(0, (-500, 500)), 1, 1)
-    options = {"criterion": MONEY, "floor": True}
-    results = [rvm.solve(problem, linear, time_limit=1e-9, **options)]
+    problem, run = hidden_split(), getattr(lp, step)
+    kinked = rvm.UtilitySet.band(rvm.piecewise_linear([-2000, 0, 2000], [0, 0.8, 1]), 1, 1)
+    results = [rvm.solve(problem, kinked, criterion=MONEY, time_limit=1e-9)]
     monkeypatch.setattr(concave, "TREE_WORK", 1)
     monkeypatch.setattr(lp, step, lambda *given: signal.raise_signal(signal.SIGINT) or run(*given))
-    results.append(rvm.solve(problem, linear, **options))
+    results.append(rvm.solve(problem, kinked, criterion=MONEY))
     assert [result.status for result in results] == ["time_limit", "interrupted"]
-    mean = programs.solve_mean(program).value
-    assert all(result.value - 1e-6 <= mean <= result.bound for result in results)
+    assert all(result.value < 0 and result.bound > -1e-6 for result in results), results
+
+
+def test_a_limit_ends_the_search_for_a_decision_that_meets_the_floor():
+    with pytest.raises(rvm.SolverError, match="stopped before any decision.*more time"):
+        rvm.solve(hidden_split(), BAND, floor=True, time_limit=0.05)

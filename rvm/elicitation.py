@@ -1,4 +1,4 @@
-"""Narrow a utility set by asking standard gambles, one of the methods of Section 3.2.1.
+"""Narrow a utility set by asking standard gambles, as in the paper's Section 3.2.1.
 
 They are hard for a real person to answer. `rvm.interview` asks easier questions.
 """
@@ -23,7 +23,7 @@ STEPS = 1000  # Chances are asked in tenths of a percent.
 class Question:
     """Would you take `sure`, or a gamble that pays θ2 with probability `chance` and else θ1?
 
-    By (2.1) the gamble's expected utility is `chance`, so the answer tells on which side of it
+    The gamble's expected utility is `chance`, so the answer tells on which side of it
     u(`sure`) lies.
 
     Example:

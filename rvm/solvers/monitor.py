@@ -43,9 +43,9 @@ class Monitor:
     time_limit: float = math.inf
     node_limit: float = math.inf
     interrupted: bool = False
-    spent: int = 0
     started: float = field(default_factory=time.perf_counter)
     history: list[tuple[float, int, float, float]] = field(default_factory=list)
+    spent: int = 0
 
     @property
     def seconds(self) -> float:

@@ -1,6 +1,6 @@
-"""Seeded two-stage programs of four standard kinds, and their race against HiGHS on the mean.
+"""Seeded two-stage programs of five standard kinds, and their race against HiGHS on the mean.
 
-They follow the structure of pgp2, pltexp, storm and sslp, with invented data.
+They follow the structure of pgp2, pltexp, storm, sslp and facility location, with invented data.
 """
 
 import itertools
@@ -110,7 +110,7 @@ def freight(scenarios: int = 8, seed: int = 0) -> Program:
     return Program(model, outcomes, np.full(scenarios, 1 / scenarios), flights.size)
 
 
-def servers(scenarios: int = 2, seed: int = 0) -> Program:
+def servers(scenarios: int = 4, seed: int = 0) -> Program:
     """Open some of 5 servers, and then assign each of 15 clients who turns up. All is binary."""
     rng, model = np.random.default_rng(seed), pulp.LpProblem("servers")
     sites, clients = 5, 15
@@ -128,11 +128,36 @@ def servers(scenarios: int = 2, seed: int = 0) -> Program:
     return Program(model, outcomes, np.full(scenarios, 1 / scenarios), opened.size)
 
 
+def depots(scenarios: int = 5, seed: int = 0) -> Program:
+    """Open some of 12 depots, in binaries, and then ship what 25 customers demand."""
+    rng, model = np.random.default_rng(seed), pulp.LpProblem("depots")
+    sites, customers = 12, 25
+    fees, capacities = rng.uniform(3000, 8000, sites), rng.uniform(150, 400, sites).tolist()
+    freights = rng.uniform(1, 30, (sites, customers))
+    opened, outcomes = _variables(model, "opened", sites, cat="Binary"), []
+    for k in range(scenarios):
+        demands = rng.uniform(20, 60, customers) * rng.uniform(0.5, 1.5)
+        shipped = _variables(model, f"shipped_{k}", sites, customers)
+        short = _variables(model, f"short_{k}", customers)
+        for i in range(sites):
+            model += pulp.lpSum(shipped[i]) <= capacities[i] * opened[i]
+        for j, demand in enumerate(demands.tolist()):
+            model += pulp.lpSum(shipped[:, j]) + short[j] == demand
+        outcomes.append(-_dot(fees, opened) - _dot(freights, shipped) - 80 * pulp.lpSum(short))
+    return Program(model, outcomes, np.full(scenarios, 1 / scenarios), opened.size)
+
+
 PROGRAMS: dict[str, Callable[..., Program]] = {
-    kind.__name__: kind for kind in (power, plants, freight, servers)
+    kind.__name__: kind for kind in (power, plants, freight, depots, servers)
 }
 # The usual number of scenarios, and ten times as many. No model has over 100,000 variables.
-SIZES = {"power": (576, 5760), "plants": (6, 60), "freight": (8, 80), "servers": (2, 20)}
+SIZES = {
+    "power": (576, 5760),
+    "plants": (6, 60),
+    "freight": (8, 80),
+    "depots": (5, 50),
+    "servers": (4, 40),
+}
 
 
 @dataclass(frozen=True, eq=False)

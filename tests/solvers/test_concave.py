@@ -278,3 +278,15 @@ def test_limits_and_ctrl_c_leave_a_valid_bound(step, monkeypatch):
 def test_a_limit_ends_the_search_for_a_decision_that_meets_the_floor():
     with pytest.raises(rvm.SolverError, match="stopped before any decision.*more time"):
         rvm.solve(hidden_split(), BAND, floor=True, time_limit=0.05)
+
+
+@pytest.mark.parametrize("kind", ["depots", "servers"])
+def test_integer_programs_reach_the_mean_of_highs_whole_or_by_scenario(kind, monkeypatch):
+    program = programs.PROGRAMS[kind](2, seed=1)
+    problem = rvm.Problem.from_pulp(program.model, program.outcomes, program.probabilities)
+    mean = programs.solve_mean(program).value
+    linear = rvm.UtilitySet.band(rvm.cara(0, (mean - 9 * abs(mean), mean + 9 * abs(mean))), 1, 1)
+    for decomposes in False, True:
+        monkeypatch.setattr(branch_and_bound, "_decomposes", lambda _, answer=decomposes: answer)
+        result = rvm.solve(problem, linear, criterion=MONEY, floor=True, gap=1e-4 * abs(mean))
+        assert result.status == "optimal" and result.value == pytest.approx(mean, rel=2e-4)

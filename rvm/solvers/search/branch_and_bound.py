@@ -6,7 +6,7 @@ splits the weights of a portfolio, and `DecisionBoxes` the first-stage variables
 nodes grow with the variables instead. `ProjectedBoxes` runs `Boxes` on a large model.
 
 A concave set takes the route in `concave`. It needs a tree only if a decision may gain by letting
-an outcome fall below the domain.
+an outcome fall below the domain, or if the model is better solved one scenario at a time.
 """
 
 import heapq
@@ -18,6 +18,7 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.decisions.problem import Problem
+from rvm.decisions.recourse import SHARED
 from rvm.errors import UnboundedError
 from rvm.preferences.criteria import Criterion, ExpectedUtility
 from rvm.preferences.utility_set import UtilitySet
@@ -38,6 +39,7 @@ FEW_SCENARIOS = 30  # Up to about here `Boxes` is fastest, or up to half as many
 MOST_SCENARIOS = 1000  # Beyond this the LP of one box of outcomes takes seconds,
 MOST_CELLS = 500_000  # and so it does beyond this many (scenarios + rows) × variables.
 FEW_INTEGERS = 16  # This many are soon searched, however few the scenarios.
+MANY_INTEGERS = 50  # With this many in each scenario, one MILP for all scenarios is slow.
 FEW_DECISIONS = 6  # With jumps a box of decisions stays loose, so it must have few sides.
 SCENARIOS_PER_SIDE = 4  # Without jumps it wins once each side stands for this many scenarios.
 LONGEST = 100  # Outcomes that span this many domains come of a large bound that means "none".
@@ -56,7 +58,7 @@ def run(
 ) -> Claim:
     """Search until the gap is proved or a limit is reached."""
     criterion = criterion or ExpectedUtility()
-    if not utilities.table.concave:
+    if not utilities.table.concave or _decomposes(problem):
         return _by_tree(problem, utilities, monitor, start, criterion)
     route = Route(Incumbent(Setting(problem.confined(start), utilities, monitor, start, criterion)))
     claim = route.run()
@@ -76,6 +78,14 @@ def run(
         return replace(claim, bound=bound)
     status = monitor.stop(claim.nodes) or "feasible"
     return replace(claim, bound=bound, status=status, note=f"{claim.note} {NO_FLOOR}".strip())
+
+
+def _decomposes(problem: Problem) -> bool:
+    """Tell whether a few integers are all that ties together scenarios that have many more."""
+    if problem.integer.sum() < MANY_INTEGERS * len(problem.scenarios):
+        return False
+    first_stage = problem.integer[problem.owners == SHARED]
+    return bool(0 < first_stage.size <= FEW_INTEGERS and first_stage.all())
 
 
 def _by_tree(

@@ -82,9 +82,8 @@ class Route:
             f"No solver's bound on the integer model is used, since {self.doubt}. Bound such "
             "variables, count them in lots, or make them continuous."
         )
-        if self.ceiling <= best.level:
-            return Claim(self._tidied(), self.ceiling, "optimal", self.nodes, note)
-        return Claim(best.x, self.ceiling, self._stop() or "feasible", self.nodes, note)
+        status = "optimal" if self.ceiling <= best.level else self._stop() or "feasible"
+        return Claim(self._tidied(), self.ceiling, status, self.nodes, note)
 
     def given_up(self) -> float:
         """Return the most that a decision is worth if it lets an outcome fall below the domain.

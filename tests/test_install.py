@@ -13,6 +13,7 @@ pytestmark = pytest.mark.install
 
 PINS = "--constraint", ROOT / "requirements.txt"
 ON_PULP = "tests/decisions", "tests/solvers/milp", "tests/test_extending.py"
+ON_PULP += ("tests/solvers/test_concave.py",)
 EXAMPLE = """
 import importlib.util
 import rvm
@@ -81,7 +82,7 @@ def test_the_package_leaves_pulp_4_as_it_is_and_works_on_it(tmp_path):
     if not newer_python():
         pytest.skip("PuLP 4 needs Python 3.12 or later")
     python, command = environment(tmp_path, newer_python())
-    install(python, "pulp>=4", "pytest", folder=tmp_path)
+    install(python, "pulp>=4", "pyscipopt", "pytest", folder=tmp_path)
     before = versions(python, tmp_path)["pulp"]
     install(python, wheel(tmp_path), folder=tmp_path)
     assert versions(python, tmp_path)["pulp"] == before

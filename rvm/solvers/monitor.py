@@ -70,6 +70,15 @@ class Monitor:
         self.history.append((self.seconds, self.spent + nodes, value, bound))
 
     @contextmanager
+    def after(self, nodes: int) -> Iterator[None]:
+        """Count this many more nodes as spent, while a later stage runs."""
+        self.spent += nodes
+        try:
+            yield
+        finally:
+            self.spent -= nodes
+
+    @contextmanager
     def watching(self, progress: bool | None) -> Iterator[None]:
         """Show progress, and turn a first Ctrl-C into a request to stop. A second one raises."""
 

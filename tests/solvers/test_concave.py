@@ -6,7 +6,7 @@ Set RVM_SEEDS to try more random models.
 import itertools
 import os
 import signal
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pulp
@@ -290,3 +290,19 @@ def test_integer_programs_reach_the_mean_of_highs_whole_or_by_scenario(kind, mon
         monkeypatch.setattr(branch_and_bound, "_decomposes", lambda _, answer=decomposes: answer)
         result = rvm.solve(problem, linear, criterion=MONEY, floor=True, gap=1e-4 * abs(mean))
         assert result.status == "optimal" and result.value == pytest.approx(mean, rel=2e-4)
+
+
+def test_the_whole_model_takes_over_from_a_tree_that_is_stuck(monkeypatch):
+    program, by_tree = programs.servers(2, seed=1), branch_and_bound._by_tree
+    problem = rvm.Problem.from_pulp(program.model, program.outcomes, program.probabilities)
+    linear = rvm.UtilitySet.band(rvm.cara(0, (-500, 500)), 1, 1)
+
+    def stuck(problem, utilities, monitor, *rest):
+        return replace(
+            by_tree(problem, utilities, replace(monitor, node_limit=1), *rest), status="feasible"
+        )
+
+    monkeypatch.setattr(branch_and_bound, "_by_tree", stuck)
+    result = rvm.solve(problem, linear, criterion=MONEY, floor=True, gap=1e-3)
+    assert result.status == "optimal" and result.nodes > 1
+    assert result.value == pytest.approx(programs.solve_mean(program).value, abs=0.02)

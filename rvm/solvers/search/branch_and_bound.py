@@ -58,19 +58,36 @@ def run(
 ) -> Claim:
     """Search until the gap is proved or a limit is reached."""
     criterion = criterion or ExpectedUtility()
-    if not utilities.table.concave or _decomposes(problem):
-        return _by_tree(problem, utilities, monitor, start, criterion)
+    if utilities.table.concave and not _decomposes(problem):
+        return _by_cuts(problem, utilities, monitor, start, criterion)
+    first = _by_tree(problem, utilities, monitor, start, criterion)
+    if first.status != "feasible" or not utilities.table.concave:
+        return first
+    # The tree is stuck on some scenario's MILP, which the MILP of the whole model may settle.
+    with monitor.after(first.nodes):
+        claim = _by_cuts(problem, utilities, monitor, first.x, criterion)
+    bound = min(each.bound for each in (first, claim) if each.bound is not None)
+    return replace(claim, bound=bound, nodes=first.nodes + claim.nodes)
+
+
+def _by_cuts(
+    problem: Problem,
+    utilities: UtilitySet,
+    monitor: Monitor,
+    start: Array | None,
+    criterion: Criterion,
+) -> Claim:
     route = Route(Incumbent(Setting(problem.confined(start), utilities, monitor, start, criterion)))
     claim = route.run()
     given_up = route.given_up()
     bound = max(route.ceiling, given_up)
     if bound > route.best.level and not monitor.stop(claim.nodes):
-        monitor.spent = claim.nodes
         try:
-            claim = _by_tree(problem, utilities, monitor, claim.x, criterion)
+            with monitor.after(route.nodes):
+                claim = _by_tree(problem, utilities, monitor, claim.x, criterion)
         except UnboundedError:  # No tree suits the model, so the route's decision stands.
             claim = replace(claim, bound=bound, status="feasible", nodes=0)
-        claim, monitor.spent = replace(claim, nodes=monitor.spent + claim.nodes), 0
+        claim = replace(claim, nodes=route.nodes + claim.nodes)
         if claim.status == "optimal":
             return claim
         bound = bound if claim.bound is None else min(bound, claim.bound)

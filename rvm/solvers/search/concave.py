@@ -204,12 +204,13 @@ class Route:
     def _solve_milp(self) -> bool:
         """Have HiGHS solve the master problem, and cut at its solutions. Tell if that helped."""
         master, best = self.master, self.best
+        allowed = self.monitor.node_limit - self.monitor.spent
         y = max(self.centre, master.outcomes(best.x), key=lambda y: master.lowest(y)[0])
         for outcomes in y, master.outcomes(best.x):
             curve = master.lowest(outcomes)[1]
             for shift in SHIFTS:  # Each cut that is missing may cost a whole MILP.
                 master.cut(curve, outcomes + shift)
-        found, self.doubt = master.solve_integer(self.gap, self.monitor.node_limit - self.nodes)
+        found, self.doubt = master.solve_integer(self.gap, allowed - self.nodes)
         # Some member gives each decision at most this expected utility, whatever the level becomes.
         reaches = [(curve, curve.hurdle + curve.rate * found.bound) for curve in master.curves]
         before = best.value, len(master.row_upper)
@@ -219,7 +220,7 @@ class Route:
             self._consult(x, offer=True)
             while not self._stop() and self._expand((z, z))[1]:
                 pass
-        self.nodes = int(min(self.nodes + found.nodes, self.monitor.node_limit))
+        self.nodes = int(min(self.nodes + found.nodes, allowed))
         if not self.doubt:
             self._goes_on(best.target + max(reach - curve.hurdle for curve, reach in reaches))
         return before != (best.value, len(master.row_upper))

@@ -6,6 +6,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+in_steps: list[int] = []  # the threads that are inside a step of a sweep, whose solves show no bar
+
 
 def progress_bar(show: bool | None, **options: Any) -> tqdm:
     """Return a bar on standard error.
@@ -13,7 +15,7 @@ def progress_bar(show: bool | None, **options: Any) -> tqdm:
     With ``show=None`` it appears if someone is watching, unless ``RVM_PROGRESS`` is ``0``.
     """
     if show is None:
-        show = _watched() and os.environ.get("RVM_PROGRESS") != "0"
+        show = _watched() and not in_steps and os.environ.get("RVM_PROGRESS") != "0"
     return tqdm(disable=not show, leave=False, file=sys.stderr, **options)
 
 

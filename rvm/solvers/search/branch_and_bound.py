@@ -23,13 +23,12 @@ from rvm.errors import UnboundedError
 from rvm.preferences.criteria import Criterion, ExpectedUtility
 from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers.monitor import Claim, Monitor
-from rvm.solvers.search.best import Incumbent
+from rvm.solvers.search.best import COARSE_GAP, Incumbent, Setting
 from rvm.solvers.search.boxes import Boxes
 from rvm.solvers.search.concave import Route
 from rvm.solvers.search.decision_boxes import DecisionBoxes
 from rvm.solvers.search.primal import Primal
 from rvm.solvers.search.projection import ProjectedBoxes
-from rvm.solvers.search.setting import COARSE_GAP, Setting
 from rvm.solvers.search.shares import as_shares
 from rvm.solvers.search.simplices import Simplices
 from rvm.solvers.search.tightening import FEW_VARIABLES

@@ -7,7 +7,6 @@ from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers.monitor import Monitor
 from rvm.solvers.search import best
 from rvm.solvers.search.primal import Primal
-from rvm.solvers.search.setting import Setting
 
 
 class Incumbent(best.Incumbent):
@@ -16,6 +15,6 @@ class Incumbent(best.Incumbent):
     def __init__(
         self, problem: Problem, utilities: UtilitySet, monitor: Monitor, start: Array | None = None
     ):
-        super().__init__(Setting(problem, utilities, monitor, start, ExpectedUtility()))
+        super().__init__(best.Setting(problem, utilities, monitor, start, ExpectedUtility()))
         self.problem, self.table = problem, utilities.table
         Primal(self).begin()

@@ -2,8 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Generic, TypeVar
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
 
+import numpy as np
+
+from rvm.checks import Array
 from rvm.solvers.search.best import Incumbent
 from rvm.solvers.search.primal import Primal
 
@@ -35,3 +39,18 @@ class Tree(ABC, Generic[Node]):
         children, and its bound stands for good. A member's lead may be divided by its
         `best.steepness`.
         """
+
+    def split_integer(self, node: Any, x: Array) -> tuple[Node, ...]:
+        """Split a node's `lower` and `upper` at the most fractional variable, if x needs that."""
+        x = np.clip(x, node.lower, node.upper)
+        fractions = abs(x - x.round()) * self.setting.problem.integer
+        if not fractions.any() or self.setting.settle(x) is not None:
+            return ()
+        return halves(node, fractions.argmax(), x[fractions.argmax()])
+
+
+def halves(node: Any, i: np.intp, point: float) -> tuple[Any, Any]:
+    """Return the parts of a node in which an integer variable is at most, and above, a point."""
+    lower, upper = node.lower.copy(), node.upper.copy()
+    upper[i], lower[i] = np.floor(point), np.floor(point) + 1
+    return replace(node, upper=upper), replace(node, lower=lower)

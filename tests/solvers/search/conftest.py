@@ -5,10 +5,9 @@ import pytest
 
 from rvm.preferences.criteria import ExpectedUtility
 from rvm.solvers.monitor import Monitor
-from rvm.solvers.search.best import Incumbent
+from rvm.solvers.search.best import Incumbent, Setting
 from rvm.solvers.search.branch_and_bound import explore
 from rvm.solvers.search.primal import Primal
-from rvm.solvers.search.setting import Setting
 
 
 def make_incumbent(problem, utilities, criterion=None, gap=1e-4, start=None, level=None, **limits):

@@ -17,7 +17,7 @@ book: $(VENV)/.book ## run the chapters and write the site to _build/html
 test: $(VENV)/.dev ## run the tests
 	$(PYTEST) $(ARGS)
 
-test-site: $(VENV)/.dev ## check the built site in headless Chromium
+test-site: $(VENV)/.dev ## test the build of the book, and the built site in headless Chromium
 	$(BIN)/python -m pytest -m site $(ARGS)
 
 test-install: $(VENV)/.dev ## install the package outside the checkout and run it

@@ -7,6 +7,7 @@ import re
 import subprocess
 import symtable
 import sys
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from string import ascii_lowercase
@@ -17,8 +18,8 @@ import pytest
 import yaml
 
 import rvm
-from book.tools import anchors, markup
-from book.tools.execute import code_cells, read
+from book.tools import anchors, execute, markup
+from book.tools.execute import code_cells
 
 ROOT = Path(__file__).parent.parent
 CHAPTERS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -28,6 +29,7 @@ ORDER = [ROOT / f"notebooks/{name}.ipynb" for name in anchors.chapters(ROOT)]
 API = (ROOT / "book/api.md").read_text("utf-8")
 LONGEST_CELL = 25  # lines, as the book prints them
 LONGEST_LINE = 80  # characters, which is what the column holds
+read = cache(execute.read)  # No test changes a notebook.
 each_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -36,6 +38,7 @@ def prose(path):
     return [cell.source.strip() for cell in read(path).cells if cell.cell_type == "markdown"]
 
 
+@cache
 def syntax(path):
     return [node for cell in code_cells(read(path)) for node in ast.walk(ast.parse(cell.source))]
 
@@ -324,6 +327,7 @@ def test_convention_it_imports_only_what_the_api_reference_lists(path):
     assert not unlisted, "\n".join(sorted(unlisted))
 
 
+@pytest.mark.site
 def test_papermill_fails_on_a_misspelt_parameter_from_any_folder(tmp_path):
     command = [sys.executable, "-m", "papermill", ROOT / "notebooks/portfolio.ipynb", "out.ipynb"]
     process = subprocess.run(

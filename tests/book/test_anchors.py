@@ -1,6 +1,7 @@
 """Links to the released book keep working, as far as the sources can tell."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import nbformat
@@ -8,21 +9,22 @@ import pytest
 import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from book.tools import anchors, markup
-from book.tools.execute import code_cells, read
+from book.tools import anchors, execute, markup
+from book.tools.execute import code_cells
 
 ROOT = Path(__file__).parents[2]
 RELEASED = yaml.safe_load(Path(__file__).with_name("released_anchors.yml").read_text("utf-8"))
 PAGES = sorted(
     [*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("book/*.ipynb"), *ROOT.glob("book/*.md")]
 )
+read, anchors_of = cache(execute.read), cache(anchors.anchors)  # Many links lead to one page.
 
 
 @pytest.mark.parametrize("name", RELEASED)
 def test_convention_each_released_anchor_stays_or_has_a_successor(name):
     page = anchors.find_page(ROOT, Path(name).name)
     assert page and page.parent.name == Path(name).parent.name
-    present, moved = anchors.anchors(page), anchors.redirects(page)
+    present, moved = anchors_of(page), anchors.redirects(page)
     # Only the built site knows the entries of the API reference: see test_site.py.
     lost = [a for a in RELEASED[name] if a not in [*present, *moved] and "rvm." not in a]
     assert not lost, f"List these in book/redirects/{page.stem}.yml: {', '.join(lost)}"
@@ -41,7 +43,7 @@ def test_convention_each_link_names_an_anchor_of_today(page):
         if target.stem == "bibliography" or "{" in link[0] or link["anchor"].startswith("rvm."):
             continue
         # A link drops the punctuation of a heading, and an id has hyphens in its place.
-        present = anchors.anchors(target) if target.exists() else []
+        present = anchors_of(target) if target.exists() else []
         wanted = anchors.as_built(link["anchor"], target)
         if letters(wanted) not in map(letters, present):
             broken.append(link[0][1:])

@@ -10,6 +10,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from book.tools.execute import Chapter, ChapterError, read, run_all
 
+pytestmark = pytest.mark.site
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 CODE = "import os; print(os.environ['OMP_NUM_THREADS'], os.path.basename(os.getcwd()))"
 # A kernel that counts its starts, and finds its own port taken on the first few.

@@ -53,6 +53,7 @@ def test_each_chapter_has_values_to_try(path):
     assert any(extremes.values_to_try(read(path)).values())
 
 
+@pytest.mark.site
 def test_the_prose_is_written_out_and_a_failure_or_a_warning_fails_the_run(tmp_path):
     code = "say(f'It is {x!r}.')\nassert x < 2\nif x == 1: import warnings; warnings.warn('beware')"
     (tmp_path / "notebooks").mkdir()

@@ -10,6 +10,7 @@ import argparse
 import ast
 import contextlib
 import dataclasses
+import functools
 import inspect
 import io
 import json
@@ -207,6 +208,7 @@ def parameters(notebook):
     return {each.targets[0].id: ast.unparse(each.value) for each in statements}
 
 
+@functools.cache
 def small_result():
     returns = pd.DataFrame({"Cash": [0.0, 0.0], "Öl, crude": [0.4, -0.3], "=A1": [-0.2, 0.3]})
     return rvm.solve(rvm.Portfolio(returns), rvm.paper_utility_set())

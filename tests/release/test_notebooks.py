@@ -39,6 +39,7 @@ def project(tmp_path, monkeypatch):
     return root
 
 
+@pytest.mark.site
 def test_a_notebook_from_history_runs_on_the_checkout_and_its_failure_is_reported(project):
     with pytest.raises(SystemExit, match="ValueError: from the checkout") as stopped:
         notebooks.main([])

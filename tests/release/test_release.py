@@ -81,6 +81,11 @@ def printed():
     return survey.printed()
 
 
+@pytest.fixture(scope="module")
+def saved():
+    return survey.saved()
+
+
 @each_release
 def test_the_package_exports_what_it_did(release):
     assert set(release["all"]) <= set(rvm.__all__)
@@ -151,8 +156,7 @@ def test_a_notebook_keeps_its_parameters_and_their_defaults(name, then):
 
 
 @each_release
-def test_saved_files_are_as_they_were_but_for_new_keys(release):
-    saved = survey.saved()
+def test_saved_files_are_as_they_were_but_for_new_keys(release, saved):
     for name, text in release["saved"].items():
         if name.endswith(".json"):
             then, now = json.loads(text), json.loads(saved[name])

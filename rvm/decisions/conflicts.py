@@ -76,10 +76,9 @@ def best_weights(
 ) -> Array | None:
     """Return the weights that maximise an objective under other constraints, if there are any."""
     region = Polyhedron(**PortfolioModel(model.returns, model.probabilities, constraints).arrays())
-    gains = np.zeros(1) if objective is None else objective
-    if (units := portfolio_units(region, len(model.weights))) is not None:
-        region, gains = rescale(region, units), gains * units[: len(gains)]
-    highs = region.highs(integer=True)
+    units = portfolio_units(region, len(model.weights))
+    gains = np.zeros(1) if objective is None else objective * units[: len(objective)]
+    highs = rescale(region, units).highs(integer=True)
     highs.changeRowBounds(0, least_total, 1.0)
     if not np.isfinite(maximise(highs, gains)):
         return None

@@ -1,9 +1,9 @@
 """A mixed-integer polyhedron, and what can be asked of one without knowing any outcomes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import highspy
 import numpy as np
@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from rvm.checks import Array
-from rvm.errors import SolverError
-from rvm.lp import Indices, distrust, maximise, never, quiet_highs
+from rvm.lp import Indices, Sides, distrust, maximise, never, quiet_highs
 
+Matrix = Any  # a NumPy array, or a SciPy ``csr_array`` if it is large and nearly empty
+BLOCK = 1_000_000  # coefficients taken at once
 INFINITE = 1e20  # Solvers take a bound of this size for none.
+HUGE = 1e100  # stands for infinity where it may be multiplied by 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +45,13 @@ class Polyhedron:
         part = Polyhedron(self.rows[rows][:, columns], *sides, self.integer[columns])
         return part.between(part.lower, part.upper)
 
-    def between(self, lower: Array, upper: Array) -> "Polyhedron":
+    def between(self, lower: Array, upper: Array) -> Self:
         """Return the set with other bounds. Those of integer variables are rounded inwards."""
         lower = np.where(self.integer, np.ceil(lower - 1e-9), lower)
         upper = np.where(self.integer, np.floor(upper + 1e-9), upper)
         return replace(self, lower=lower, upper=upper)
 
-    def with_cuts(self, rows: Any, limits: Any) -> "Polyhedron":
+    def with_cuts(self, rows: Any, limits: Any) -> Self:
         """Return the set with more rows: rows @ x ≤ limits."""
         return replace(
             self,
@@ -58,70 +60,9 @@ class Polyhedron:
             row_upper=np.append(self.row_upper, limits),
         )
 
-    def less(self, used: Array) -> "Polyhedron":
-        """Return the set that is left when other variables have used some of each row."""
-        return replace(self, row_lower=self.row_lower - used, row_upper=self.row_upper - used)
-
     def distrust(self) -> str:
         """Return why a MILP solver's bound or verdict of infeasibility is no proof here, or ""."""
-        return distrust(self.rows, *self.implied_bounds(), self.integer)
-
-    def point(
-        self,
-        seconds: float,
-        tolerance: float = 1e-9,
-        guide: Array | None = None,
-        stop: Callable[[], object] = never,
-    ) -> Array | None:
-        """Return some x in the set, or ``None`` if it is empty.
-
-        Args:
-            seconds: The longest search, if any variable is integer.
-            guide: An objective to follow, though with integers only to the first point found.
-            stop: Ends that search sooner, once it says yes.
-        """
-        highs, nothing = self.highs(integer=True, tolerance=tolerance), np.zeros(self.lower.size)
-        highs.setOptionValue("time_limit", seconds if self.integer.any() else np.inf)
-        highs.setOptionValue("mip_abs_gap", np.inf)
-        stop, best = stop if self.integer.any() else never, np.inf
-        if guide is not None:
-            best = maximise(highs, guide / (abs(guide).max() or 1.0), stop)
-        if not np.isfinite(best):
-            best = maximise(highs, nothing, stop)
-        if np.isnan(best) and stop():
-            raise SolverError(
-                "The solve was stopped before any decision met the constraints. "
-                "Allow more time, or give a start that meets them."
-            )
-        if np.isnan(best):
-            raise SolverError(
-                f"No decision that meets the constraints was found in {seconds:g} s. "
-                "Relax or simplify them."
-            )
-        if best == -np.inf:
-            doubt = self.integer.any() and self.distrust()
-            if doubt and maximise(self.highs(tolerance=tolerance), nothing) == 0:
-                raise SolverError(
-                    "No decision that meets the constraints was found. That is no proof, since "
-                    f"{doubt}. Bound the integer variables, count them in lots, or relax them."
-                )
-            return None
-        x = np.array(highs.getSolution().col_value)
-        return np.where(self.integer, x.round(), x) + 0.0
-
-    def dual_bound(self, objective: Array, prices: Array, x: Array) -> float:
-        """Bound objective @ x from above by prices for the rows, which need not be exact.
-
-        Where an error in them meets a side with no limit, one unit's step from x is allowed for.
-        """
-        most = objective @ x
-        for rates, values, lower, upper in [
-            (objective - prices @ self.rows, x, *self.implied_bounds()),
-            (prices, self.rows @ x, self.row_lower, self.row_upper),
-        ]:
-            steps = np.where(rates > 0, upper, lower) - values
-            most += rates @ np.where(abs(steps) < INFINITE, steps, np.sign(steps))
-        return float(most)
+        return distrust(self.rows, *self.box, self.integer)
 
     def violation(self, x: Array, integer: bool = True) -> float:
         """Return the largest breach of a row, a bound or, unless it is relaxed, integrality.
@@ -139,7 +80,11 @@ class Polyhedron:
         return float(np.concatenate(breaches).max(initial=0.0))
 
     @cached_property
-    def inequalities(self) -> tuple[sparse.coo_array, Array]:
+    def _magnitudes(self) -> sparse.csr_array:
+        return abs(self.rows)
+
+    @cached_property
+    def halfspaces(self) -> tuple[sparse.coo_array, Array]:
         """The rows as A and b in A x ≤ b."""
         limits = np.append(self.row_upper, -self.row_lower)
         finite = limits < INFINITE
@@ -147,16 +92,18 @@ class Polyhedron:
         rows.eliminate_zeros()
         return rows, limits[finite]
 
-    def implied_bounds(self) -> tuple[Array, Array]:
-        """Return the bounds after enough rounds of bound tightening for most models."""
-        return self._implied_bounds
+    @cached_property
+    def box(self) -> Sides:
+        """Bounds that the rows imply for every variable. They take no LP, and may be infinite."""
+        lower, upper = self.propagate(self.lower, self.upper, rounds=20)
+        return np.minimum(lower, upper), upper
 
-    def propagate(self, lower: Array, upper: Array, rounds: int) -> tuple[Array, Array]:
+    def propagate(self, lower: Array, upper: Array, rounds: int) -> Sides:
         """Tighten bounds to what each row leaves a variable when the others are at their least.
 
         No point of the LP relaxation is lost. The bounds may cross if it has none between them.
         """
-        rows, limits = self.inequalities
+        rows, limits = self.halfspaces
         row, column, rises = rows.row, rows.col, rows.data > 0
         lower = np.where(lower > -INFINITE, lower, -np.inf)
         upper = np.where(upper < INFINITE, upper, np.inf)
@@ -169,13 +116,85 @@ class Polyhedron:
                 break
         return lower, upper
 
-    @cached_property
-    def _implied_bounds(self) -> tuple[Array, Array]:
-        return self.propagate(self.lower, self.upper, rounds=20)
+    def dual_bound(self, objective: Array, prices: Array, x: Array) -> float:
+        """Bound objective @ x from above by prices for the rows, which need not be exact.
 
-    @cached_property
-    def _magnitudes(self) -> sparse.csr_array:
-        return abs(self.rows)
+        Where an error in them meets a side with no limit, one unit's step from x is allowed for.
+        """
+        most = objective @ x
+        for rates, values, lower, upper in [
+            (objective - prices @ self.rows, x, *self.box),
+            (prices, self.rows @ x, self.row_lower, self.row_upper),
+        ]:
+            steps = np.where(rates > 0, upper, lower) - values
+            most += rates @ np.where(abs(steps) < INFINITE, steps, np.sign(steps))
+        return float(most)
+
+    def maxima(self, objectives: Matrix, stop: Callable[[], object] = never) -> Array:
+        """Maximise each row of `objectives` over the LP relaxation.
+
+        Each row takes an LP. Those that are left when `stop` says so get a quick bound from above.
+        """
+        count = objectives.shape[0]
+        step = max(BLOCK * count // max(objectives.size, 1), 1)
+        quick = [self._quick_maxima(objectives[k : k + step]) for k in range(0, count, step)]
+        most = np.concatenate([bounds for bounds, _ in quick])
+        if all(exact for _, exact in quick) or stop():
+            return most
+        return np.minimum(most, list(self.exact_maxima(objectives, stop)))
+
+    def exact_maxima(self, objectives: Matrix, stop: Callable[[], object]) -> Iterator[float]:
+        """Maximise one row after another by an LP. Give infinity if that fails, or after `stop`."""
+        highs = None
+        for k in range(objectives.shape[0]):
+            most = np.inf
+            if not stop():
+                highs = highs or self.highs(tolerance=1e-10)
+                objective = dense(objectives[k : k + 1])[0]
+                size = abs(objective).max() or 1.0  # HiGHS takes a tiny cost for none.
+                most = size * maximise(highs, objective / size, stop)
+            yield most if np.isfinite(most) else np.inf
+
+    def maxima_by_one_row(self, objectives: Matrix) -> Array:
+        """Bound each objective by a constraint that is a multiple of it, or else by infinity."""
+        (rows, limits), count = self.halfspaces, objectives.shape[0]
+        both, sizes = normalised(sparse.vstack([sparse.csr_array(objectives), rows], format="csr"))
+        # Multiples of one another get the same mark. Of those, the tightest constraint comes first.
+        real, imaginary = np.random.default_rng(0).random((2, both.shape[1]))
+        marks = (both @ (real + 1j * imaginary)).round(7)  # One number alone would often coincide.
+        limits = np.append(np.full(count, np.inf), limits) / sizes
+        order = np.lexsort((limits, marks.imag, marks.real))
+        match = order[marks[order].searchsorted(marks[:count])]
+        differs = row_sizes(abs(both[:count] - both[match]) > 1e-14 * abs(both[:count]))
+        return np.where(differs, np.inf, sizes[:count] * limits[match])
+
+    def _quick_maxima(self, objectives: Matrix) -> tuple[Array, bool]:
+        """Bound the maxima over the box and any budget in the first row. Tell if that is exact."""
+        lower, upper = np.clip(self.box, -HUGE, HUGE)
+        gains = (objectives + abs(objectives)) / 2
+        most = gains @ upper + (objectives - gains) @ lower
+        most[most > np.sqrt(HUGE)] = np.inf
+        if not self.rows.shape[0]:
+            return most, True
+
+        prices = self.rows[:1].toarray()[0]
+        bought = prices > 0
+        if (
+            sparse.issparse(objectives)
+            or self.row_lower[0] < self.row_upper[0]
+            or (prices < 0).any()
+            or not bought.any()
+            or objectives[:, ~bought].any()
+            or np.isinf(self.lower[bought]).any()
+        ):
+            return most, False
+        # Spend all that the lower bounds leave on the best buy.
+        objectives, prices, least = objectives[:, bought], prices[bought], self.lower[bought]
+        left = self.row_upper[0] - prices @ least
+        spent = objectives @ least + left * (objectives / prices).max(axis=1)
+        if self.rows.shape[0] == 1 and (least + left / prices <= self.upper[bought]).all():
+            return spent, True
+        return np.minimum(most, spent), False
 
 
 def room_for_terms(row: Indices, least: Array, limits: Array) -> Array:
@@ -187,3 +206,26 @@ def room_for_terms(row: Indices, least: Array, limits: Array) -> Array:
     )
     slack = limits - total + 1e-14 * (size + abs(limits))  # The last term is for rounding.
     return np.where(unbounded_terms[row] > unbounded, np.inf, slack[row] + least)
+
+
+def compact(matrix: sparse.csr_array) -> Matrix:
+    """Return a matrix as a NumPy array, unless it is large and nearly empty."""
+    cells = matrix.shape[0] * matrix.shape[1]
+    return matrix if cells > max(BLOCK, 10 * matrix.nnz) else matrix.toarray()
+
+
+def dense(matrix: Matrix) -> Array:
+    """Return a matrix as a NumPy array."""
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+
+
+def row_sizes(matrix: Matrix) -> Array:
+    """Return the size of the largest coefficient in each row."""
+    return dense(abs(matrix).max(axis=1)).ravel()
+
+
+def normalised(matrix: Matrix) -> tuple[Matrix, Array]:
+    """Divide each row by the size of its largest coefficient. Return the divisors too."""
+    sizes = row_sizes(matrix)
+    sizes[sizes == 0] = 1.0
+    return sparse.diags_array(1 / sizes) @ matrix, sizes

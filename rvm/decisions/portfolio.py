@@ -88,8 +88,8 @@ class Portfolio(Problem):
             raise InfeasibleError(explain(model)) from None
 
     @cached_property
-    def _units(self) -> Array | None:
-        return portfolio_units(self.region, len(self.names))
+    def units(self) -> Array:
+        return portfolio_units(self, len(self.names))
 
 
 def _checked_returns(returns: Any) -> pd.DataFrame:

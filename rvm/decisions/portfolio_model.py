@@ -120,13 +120,11 @@ class PortfolioModel:
             self._pulp += row
 
 
-def portfolio_units(region: Polyhedron, assets: int) -> Array | None:
-    """Return units that leave the weights alone, or ``None`` if no variable or row needs any."""
-    auxiliary = np.maximum(abs(region.lower), abs(region.upper))[assets:]
-    sizes = np.append(auxiliary, abs(region.rows).max(axis=1).toarray())
-    if (abs(np.log(sizes[sizes > 0])) <= np.log(MODEST)).all():
-        return None
-    return np.append(np.ones(assets), variable_units(region)[assets:])
+def portfolio_units(region: Polyhedron, assets: int) -> Array:
+    """Return units that leave the weights alone, and any other variable of modest size."""
+    units = variable_units(region)
+    units[:assets] = 1.0
+    return np.where(abs(np.log(units)) <= np.log(MODEST), 1.0, units)
 
 
 def weight_bounds(assets: pd.Index, constraints: Sequence[Constraint]) -> pd.DataFrame:

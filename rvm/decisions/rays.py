@@ -6,52 +6,104 @@ stops it, so bounds may be written in that the model's author left out.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from rvm.checks import Array
-from rvm.decisions.polyhedron import INFINITE, Polyhedron, room_for_terms
-from rvm.decisions.ranges import Matrix
-from rvm.decisions.recourse import SHARED, find_row_owners
+from rvm.decisions.instance import SHARED, Instance
+from rvm.decisions.polyhedron import INFINITE, Matrix, Polyhedron, room_for_terms
 from rvm.decisions.scaling import LARGEST
-from rvm.errors import SolverError
+from rvm.errors import InputError, SolverError, UnboundedError
 from rvm.lp import Indices, Sides, maximise
 
 ROUNDS = 10  # the longest chain of variables that get their bounds from one another
 FAINTEST = 1e-9  # A gain that is this small beside the costs on its ray is rounding.
+MARGIN = 1e-7  # the share of a bound, or of the domain, that is allowed for an LP's error
 
 
-def rising_variable(region: Polyhedron, slopes: Matrix, owners: Indices) -> tuple[int, bool] | None:
-    """Return a variable that raises an outcome without limit, and whether it rises to do so.
+def check_rays(problem: Instance) -> None:
+    """Refuse a variable that raises an outcome without limit.
 
     One LP looks for a ray in each scenario taken alone. Only a scenario that has one needs an LP
     over the rays of all X.
     """
-    lower, upper = region.implied_bounds()
-    least, most = (np.where(abs(s) < INFINITE, 0, s) for s in (region.row_lower, region.row_upper))
-    steps = -1.0 * np.isinf(lower), 1.0 * np.isinf(upper)
-    rays = Polyhedron(region.rows, least, most, *steps, region.integer)
-
-    # Each outcome is counted in units of its faintest gain, which HiGHS might otherwise overlook.
-    terms = sparse.coo_array(slopes @ sparse.diags_array(1.0 * (rays.lower < rays.upper)))
-    terms.eliminate_zeros()
-    gains = np.where(terms.data > 0, rays.upper[terms.col], rays.lower[terms.col]) * terms.data
-    units = np.full(terms.shape[0], np.inf)
-    np.minimum.at(units, terms.row[gains > 0], gains[gains > 0])
-    np.maximum.at(units, terms.row, FAINTEST * abs(terms.data))
-    slopes = sparse.csr_array(sparse.diags_array(1 / units) @ terms)
-
-    alone, outcomes, _ = _scenarios_apart(rays, slopes, owners)
-    for k in np.flatnonzero(_rises(outcomes, _best_point(alone, outcomes.sum(axis=0)))):
-        gains = slopes[k : k + 1].toarray()[0]
+    if (
+        np.isfinite(problem.box).all()
+        or problem.maxima(problem.slopes, lambda: True).max() < np.inf
+    ):
+        return
+    rays = _rays(problem)
+    alone, _ = _scenarios_apart(rays, problem.row_owners)
+    for k in np.flatnonzero(_rises(alone.slopes, _best_point(alone, alone.slopes.sum(axis=0)))):
+        gains = rays.slopes[k : k + 1].toarray()[0]
         if _rises(gains, ray := _best_point(rays, gains)):
-            index = int((gains * ray).argmax())
-            return index, bool(ray[index] > 0)
-    return None
+            index = (gains * ray).argmax()
+            moves, end = ("rise", "an upper") if ray[index] > 0 else ("fall", "a lower")
+            raise UnboundedError(
+                f"The constraints let {problem.name(index)} {moves} without limit, and an outcome "
+                f"rise with it. Give it {end} bound."
+            )
 
 
-def vertex_bounds(region: Polyhedron) -> Sides:
+def check_integers(problem: Instance) -> None:
+    """Refuse an integer variable of the first stage whose bound is huge."""
+    for sign, side in zip((-1, 1), np.abs(problem.box), strict=True):
+        for index in np.flatnonzero(problem.integer & (side > LARGEST) & (side < np.inf)):
+            if problem.owners[index] == SHARED:
+                [most] = problem.maxima(sign * np.eye(1, len(side), int(index)))
+                _check_size(problem, index, most)
+
+
+def confined(problem: Instance, start: Array | None = None) -> Instance:
+    """Write in the missing bounds that take no LP. No decision lost beats all that are kept."""
+    if np.isfinite(problem.box).all():
+        return problem
+    return _within(problem, *_vertex_bounds(problem), start)
+
+
+def fenced(
+    problem: Instance, domain: tuple[float, float], start: Array | None, stop: Callable[[], object]
+) -> Instance:
+    """Bound the first stage by LPs too. A decision with all outcomes below the domain may go."""
+    shared, problem = problem.owners == SHARED, confined(problem, start)
+    if (np.abs(problem.box) <= LARGEST)[:, shared].all():
+        return problem
+    bottom = domain[0] - MARGIN * (domain[1] - domain[0])
+    floors = np.minimum(bottom, problem.outcomes(problem.feasible_point))
+    problem = _within(problem, *_first_stage_bounds(problem, floors, stop), start)
+    for side in () if stop() else np.abs(problem.box):
+        for index in np.flatnonzero(shared & np.isfinite(side)):
+            _check_size(problem, index, side[index])
+    return confined(problem, start)
+
+
+def _within(problem: Instance, lower: Array, upper: Array, start: Array | None) -> Instance:
+    """Put these bounds in place of huge ones, but keep the decisions that are known."""
+    known = [problem.feasible_point] if start is None else [problem.feasible_point, start]
+    huge = np.abs(problem.box) > LARGEST
+    lower = np.where(huge[0], np.min([lower, *known], axis=0), -np.inf)
+    upper = np.where(huge[1], np.max([upper, *known], axis=0), np.inf)
+    bounded = problem.between(np.maximum(lower, problem.lower), np.minimum(upper, problem.upper))
+    return bounded.restated(feasible_point=problem.feasible_point)
+
+
+def _check_size(problem: Instance, index: Any, size: float) -> None:
+    """Refuse a variable that is so large, in its unit, that a solver's bound could be wrong."""
+    if size <= LARGEST:
+        return
+    reach, remedy = f"{size:.3g} times the terms beside it", "Give it tighter bounds."
+    if problem.integer[index]:
+        reach, lot = f"a size of {size:.3g}", 10 ** np.ceil(np.log10(size) - 6)
+        remedy = f"Make it continuous, count it in lots of {lot:g}, or bound it."
+    raise InputError(
+        f"{problem.name(index)} can reach {reach}, and solvers are reliable only up to "
+        f"{LARGEST:g}. {remedy}"
+    )
+
+
+def _vertex_bounds(region: Polyhedron) -> Sides:
     """Return bounds that hold wherever a decision cannot move back along any ray.
 
     A variable lies on a ray if each of its rows lets it go on for ever, either because the row has
@@ -75,7 +127,7 @@ def vertex_bounds(region: Polyhedron) -> Sides:
     np.maximum.at(free_slack, row, np.where(is_slack & np.isinf(ahead), column, -1))
     never_stops = ((free_slack[row] >= 0) & (free_slack[row] != column)) | np.isinf(limits[row])
 
-    lower, upper = region.implied_bounds()
+    lower, upper = region.box
     for _ in range(ROUNDS):
         least = rows.data * np.where(is_slack, ahead, np.where(rises, lower[column], upper[column]))
         room = room_for_terms(row, least, np.where(np.isinf(limits), 0.0, limits))
@@ -95,55 +147,76 @@ def vertex_bounds(region: Polyhedron) -> Sides:
     return lower, upper
 
 
-def first_stage_bounds(
-    region: Polyhedron, owners: Indices, floors: Matrix, limits: Array, stop: Callable[[], object]
-) -> Sides:
-    """Return bounds on the decisions that meet at least one scenario's row of floors @ x ≤ limits.
+def _first_stage_bounds(problem: Instance, floors: Array, stop: Callable[[], object]) -> Sides:
+    """Return bounds on the decisions that keep at least one outcome at or above its floor.
 
     Each first-stage variable that lacks a modest bound takes an LP over X. If it lies on a ray, a
     second LP finds how far it can go in any scenario, taken alone, that stays above its floor.
     """
-    lower, upper = (side.copy() for side in region.implied_bounds())
-    whole, apart = region.highs(), None
+    lower, upper = np.array(problem.box)
+    whole, apart = problem.highs(), None
     for sign, side in (1.0, upper), (-1.0, lower):
-        for index in np.flatnonzero((owners == SHARED) & (sign * side > LARGEST)):
+        for index in np.flatnonzero((problem.owners == SHARED) & (sign * side > LARGEST)):
             if stop():
                 break
             most = maximise(whole, sign * (np.arange(len(side)) == index), stop)
             if not most <= LARGEST:
                 if apart is None:
-                    alone, rows, variables = _scenarios_apart(region, floors, owners)
-                    apart = alone.with_cuts(rows, limits).highs()
+                    alone, variables = _scenarios_apart(problem, problem.row_owners)
+                    apart = alone.with_floor(floors).highs()
                 copies = variables == index
-                if copies.sum() == len(limits) and np.isfinite(
+                if copies.sum() == len(floors) and np.isfinite(
                     maximise(apart, sign * copies, stop)
                 ):
                     far = (sign * np.array(apart.getSolution().col_value)[copies]).max()
                     most = far if far <= LARGEST else most
-            side[index] = sign * np.fmin(sign * side[index], most + 1e-7 * (1 + abs(most)))
+            side[index] = sign * np.fmin(sign * side[index], most + MARGIN * (1 + abs(most)))
             if abs(side[index]) > LARGEST:  # More LPs would be in vain.
                 return lower, upper
     return lower, upper
 
 
-def _scenarios_apart(
-    region: Polyhedron, slopes: Matrix, owners: Indices
-) -> tuple[Polyhedron, sparse.csr_array, Indices]:
+def _rays(problem: Instance) -> Instance:
+    """Return the rays that move no variable by more than 1, and what they do to the outcomes."""
+    sides = np.array([problem.row_lower, problem.row_upper])
+    row_lower, row_upper = np.where(abs(sides) < INFINITE, 0, sides)
+    lower, upper = np.isinf(problem.box) * [[-1.0], [1.0]]
+
+    # Each outcome is counted in units of its faintest gain, which HiGHS might otherwise overlook.
+    terms = sparse.coo_array(problem.slopes @ sparse.diags_array(1.0 * (lower < upper)))
+    terms.eliminate_zeros()
+    gains = np.where(terms.data > 0, upper[terms.col], lower[terms.col]) * terms.data
+    units = np.full(terms.shape[0], np.inf)
+    np.minimum.at(units, terms.row[gains > 0], gains[gains > 0])
+    np.maximum.at(units, terms.row, FAINTEST * abs(terms.data))
+    slopes = sparse.csr_array(sparse.diags_array(1 / units) @ terms)
+    return problem.restated(
+        slopes=slopes, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper
+    )
+
+
+def _scenarios_apart(problem: Instance, row_owners: Indices) -> tuple[Instance, Indices]:
     """Relax X: drop the first stage's rows, and give each scenario its own copy of the variables.
 
     Returns:
-        That set, the outcomes' slopes in it, and the variable of X that each of its own stands for.
+        That instance, and the variable of X that each of its own stands for.
     """
-    row_owners, count = find_row_owners(region.rows, owners), slopes.shape[0]
-    kept = np.flatnonzero(row_owners != SHARED)
-    entries = sparse.vstack([sparse.csr_array(slopes), region.rows[kept]]).tocoo()
+    (count, size), kept = problem.slopes.shape, np.flatnonzero(row_owners != SHARED)
+    entries = sparse.vstack([sparse.csr_array(problem.slopes), problem.rows[kept]]).tocoo()
     scenario = np.append(np.arange(count), row_owners[kept])[entries.row]
-    pairs, copies = np.unique(scenario * len(owners) + entries.col, return_inverse=True)
+    pairs, copies = np.unique(scenario * size + entries.col, return_inverse=True)
     rows = sparse.csr_array((entries.data, (entries.row, copies)), (entries.shape[0], len(pairs)))
-    variables = pairs % len(owners)
-    lower, upper = (side[variables] for side in region.implied_bounds())
-    sides = region.row_lower[kept], region.row_upper[kept], lower, upper
-    return Polyhedron(rows[count:], *sides, region.integer[variables]), rows[:count], variables
+    variables = pairs % size
+    alone = problem.restated(
+        slopes=rows[:count],
+        rows=rows[count:],
+        row_lower=problem.row_lower[kept],
+        row_upper=problem.row_upper[kept],
+        lower=problem.box[0][variables],
+        upper=problem.box[1][variables],
+        integer=problem.integer[variables],
+    )
+    return alone, variables
 
 
 def _best_point(rays: Polyhedron, gains: Array) -> Array:
@@ -157,3 +230,15 @@ def _best_point(rays: Polyhedron, gains: Array) -> Array:
 
 def _rises(slopes: Matrix, ray: Array) -> Array:
     return np.asarray(slopes @ ray > FAINTEST * np.maximum(abs(slopes) @ abs(ray), 1))
+
+
+# The old names, until their callers have moved.
+_old: Any = Instance
+_floor = Instance.with_floor
+_old.region, _old.confined, _old.fenced = property(lambda self: self), confined, fenced
+_old.with_floor = lambda self, y, *x: _floor(confined(self, *x) if x else self, y)
+_old = Polyhedron
+_old.inequalities, _old.implied_bounds = (
+    property(lambda self: self.halfspaces),
+    lambda self: self.box,
+)

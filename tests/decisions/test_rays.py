@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from rvm.decisions.problem import Problem
+from rvm.decisions.rays import confined, fenced
 from rvm.errors import InputError, UnboundedError
 
 
@@ -40,20 +41,20 @@ def best(problem, gains, fence=np.inf):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_model_is_refused_just_if_an_outcome_rises_and_else_keeps_its_optima(seed, monkeypatch):
-    monkeypatch.setattr("rvm.decisions.problem.MANY_ROWS", 9 * (seed % 2))  # with a guide, or none
+    monkeypatch.setattr("rvm.decisions.instance.MANY_ROWS", 9 * (seed % 2))  # with a guide, or none
     model, outcomes, _ = loose_model(seed)
     with monkeypatch.context() as patch:
-        patch.setattr(Problem, "_check_rays", lambda _: None)
+        patch.setattr("rvm.decisions.rays.check_rays", lambda _: None)
         problem = Problem.from_pulp(model, outcomes)
     assert problem.violation(problem.feasible_point) < 1e-8
     if any(best(problem, s, 2000) > best(problem, s, 1000) + 0.01 for s in problem.slopes):
         with pytest.raises(UnboundedError, match=r"let x\d (rise|fall) without limit"):
             Problem.from_pulp(model, outcomes)
         return
-    confined = Problem.from_pulp(model, outcomes).scaled.confined()
+    kept = confined(Problem.from_pulp(model, outcomes).scaled)
     for weights in np.random.default_rng(seed).dirichlet(np.ones(3), 2):
         expected = best(problem, weights @ problem.slopes, 1000)
-        assert best(confined, weights @ confined.slopes, 1000) == pytest.approx(expected, abs=1e-5)
+        assert best(kept, weights @ kept.slopes, 1000) == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("gain", [1.0, 1e-12])
@@ -83,9 +84,16 @@ def test_a_trade_is_bounded_by_the_largest_that_can_be_needed(style):
         model += weight == 0.3 + traded - model.add_variable("sold", 0)
     problem = Problem.from_pulp(model, [1 + r * weight - 0.005 * traded for r in (0.2, -0.1)])
     assert problem.outcome_ranges()[0].tolist() == [-np.inf, -np.inf]
-    assert (problem.scaled.confined().upper * problem.units)[1] == pytest.approx(0.7)
+    assert (
+        confined(
+            problem.scaled,
+        ).upper
+        * problem.units
+    )[1] == pytest.approx(0.7)
     lavish = problem.complete({"weight": 0.3, "traded": 9} | {n: 9 for n in problem.names[2:]})
-    assert problem.scaled.confined(lavish / problem.units).violation(lavish / problem.units) < 1e-12
+    assert (
+        confined(problem.scaled, lavish / problem.units).violation(lavish / problem.units) < 1e-12
+    )
 
 
 def test_an_integer_that_must_be_huge_is_refused_before_a_tree_takes_it():
@@ -94,4 +102,4 @@ def test_an_integer_that_must_be_huge_is_refused_before_a_tree_takes_it():
     model += count >= 1e9 * share
     problem = Problem.from_pulp(model, [share - 1e-10 * count, -share])
     with pytest.raises(InputError, match=r"count can reach a size of 1e\+09"):
-        problem.scaled.fenced((-1, 1), None, lambda: False)
+        fenced(problem.scaled, (-1, 1), None, lambda: False)

@@ -15,7 +15,7 @@ from rvm.checks import Array
 from rvm.decisions.instance import SHARED, Instance
 from rvm.decisions.polyhedron import INFINITE, Matrix, Polyhedron, room_for_terms
 from rvm.decisions.scaling import LARGEST
-from rvm.errors import InputError, SolverError, UnboundedError
+from rvm.errors import InfeasibleError, InputError, SolverError, UnboundedError
 from rvm.lp import Indices, Sides, maximise
 
 ROUNDS = 10  # the longest chain of variables that get their bounds from one another
@@ -77,6 +77,25 @@ def fenced(
         for index in np.flatnonzero(shared & np.isfinite(side)):
             _check_size(problem, index, side[index])
     return confined(problem, start)
+
+
+def floored(
+    problem: Instance, bottom: float, start: Array | None, stop: Callable[[], object]
+) -> tuple[Instance, Array | None]:
+    """Keep each outcome at or above the bottom of the domain. Return the start if it does so."""
+    if not problem.may_fall_below(bottom, stop=lambda: True):
+        return problem, start
+    known = [x for x in (start, problem.feasible_point) if x is not None]
+    meets = [x for x in known if problem.outcomes(x).min() >= bottom]
+    problem = confined(problem, start).with_floor(bottom)  # The new rows would hide the rays.
+    try:
+        point = meets[0] if meets else problem.find_point(stop)
+    except InfeasibleError:
+        raise InfeasibleError(
+            f"No decision keeps every outcome at or above {bottom:g}, the bottom of the utility's "
+            "domain. Let the domain start lower, or leave out floor=True."
+        ) from None
+    return problem.restated(feasible_point=point), start if point is start else None
 
 
 def _within(problem: Instance, lower: Array, upper: Array, start: Array | None) -> Instance:

@@ -113,7 +113,7 @@ class Stages:
         By Farkas's lemma some multipliers π prove that, and X keeps π T z below its value here.
         """
         prices = np.zeros(len(self.problem.row_lower))
-        prices[group.rows] = -group.highs.getDualRay()[2]
+        prices[group.rows] = -group.highs.getDualRay()[2]  # type: ignore[attr-defined]
         row = np.where(self.problem.owners == SHARED, prices @ self.problem.rows, 0.0)
         limit, size = self.problem.dual_bound(row, prices, x), abs(row).max()
         if size and row @ x > limit + TOLERANCE * size:

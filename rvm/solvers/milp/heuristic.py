@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from rvm.checks import Array, choice, whole
-from rvm.decisions.problem import Problem
+from rvm.decisions.instance import Instance
 from rvm.errors import EmptySetError, InputError
 from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers.milp import method
@@ -13,7 +13,7 @@ SMALL_SAMPLES = 150  # the smallest N_S in Table 2
 
 
 def run(
-    problem: Problem,
+    problem: Instance,
     utilities: UtilitySet,
     monitor: Monitor,
     start: Array | None = None,

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from rvm.checks import Array
-from rvm.decisions.problem import Problem
+from rvm.decisions.instance import Instance
+from rvm.decisions.rays import fenced
 from rvm.errors import SolverError
 from rvm.lp import distrust, maximise, quiet_highs
 from rvm.preferences.evaluation import score
@@ -22,7 +23,7 @@ PRECISION = 1e-7  # MILP solvers know their objective to about this
 
 
 def run(
-    problem: Problem,
+    problem: Instance,
     utilities: UtilitySet,
     monitor: Monitor,
     start: Array | None = None,
@@ -54,7 +55,7 @@ def run(
             the time limit by up to a minute, if it needs that long to hand over a decision.
     """
     solver, substitute = find_solver(solver, monitor)
-    problem = problem.fenced(utilities.domain, start, monitor.stop)
+    problem = fenced(problem, utilities.domain, start, monitor.stop)
     x = problem.feasible_point if start is None else start
     kept = "merely one that meets the constraints" if start is None else "the start"
     instead = f"The solver handed over no decision, so this is {kept}."
@@ -108,7 +109,7 @@ def run(
     return replace(claim, note=" ".join(filter(None, notes)))
 
 
-def _scaling_flaw(problem: Problem, utilities: UtilitySet) -> str:
+def _scaling_flaw(problem: Instance, utilities: UtilitySet) -> str:
     """Apply the rule of trust to X and the outcomes. The rest of the MILP is of size 1."""
     outcomes = sparse.csr_array(problem.slopes / np.ptp(utilities.domain))
     return distrust(sparse.vstack([problem.rows, outcomes]), *problem.box, problem.integer)

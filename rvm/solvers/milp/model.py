@@ -13,7 +13,7 @@ import pulp
 
 from rvm import limits
 from rvm.checks import Array, choice
-from rvm.decisions.problem import Problem
+from rvm.decisions.instance import Instance
 from rvm.decisions.pulp_arrays import coefficients, polyhedron
 from rvm.errors import InputError, SolverError, UnboundedError
 from rvm.lp import maximise, never, quiet_highs
@@ -37,7 +37,7 @@ class Formulation:
         highs: The greatest value of each outcome.
     """
 
-    problem: Problem
+    problem: Instance
     utilities: UtilitySet
     model: pulp.LpProblem
     x: list[pulp.LpVariable]
@@ -74,7 +74,7 @@ class Formulation:
 
 
 def formulate(
-    problem: Problem,
+    problem: Instance,
     utilities: UtilitySet,
     formulation: str = "4.10",
     tighten: bool = True,
@@ -161,7 +161,7 @@ def formulate(
     return Formulation(problem, utilities, model, x, misses, points, highs)
 
 
-def _add_decisions(model: pulp.LpProblem, problem: Problem) -> list[pulp.LpVariable]:
+def _add_decisions(model: pulp.LpProblem, problem: Instance) -> list[pulp.LpVariable]:
     """Add x ∈ X to the model, and return x."""
     x = []
     for i, sides in enumerate(zip(problem.lower, problem.upper, strict=True)):
@@ -183,7 +183,7 @@ def _add_decisions(model: pulp.LpProblem, problem: Problem) -> list[pulp.LpVaria
     return x
 
 
-def _allowance(problem: Problem, weights: Array, columns: Any, more: float = 0.0) -> float:
+def _allowance(problem: Instance, weights: Array, columns: Any, more: float = 0.0) -> float:
     """Return how far to ease a row with integers, so that rounding cuts none of them off.
 
     A solver rounds the bounds that a row implies, which makes a whole step of the least error.

@@ -5,7 +5,6 @@ rows, which any portfolio would need, and the *optimism* that comes of choosing 
 """
 
 import math
-import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,7 +14,7 @@ from scipy.special import softmax, stdtrit
 
 from rvm.checks import Array, number, whole
 from rvm.decisions.portfolio import Portfolio
-from rvm.errors import DataWarning, DomainWarning, InfeasibleError, InputError
+from rvm.errors import InfeasibleError, InputError, diverted_warnings
 from rvm.preferences.conditions import Lottery
 from rvm.preferences.criteria import SureSum
 from rvm.preferences.utility_set import UtilitySet
@@ -165,9 +164,7 @@ class _Refits:
     @cached_property
     def weights(self) -> pd.DataFrame:
         """The portfolio of each refit."""
-        with warnings.catch_warnings():  # The solve has given them already.
-            warnings.simplefilter("ignore", DataWarning)
-            warnings.simplefilter("ignore", DomainWarning)
+        with diverted_warnings(lambda _: None):  # The solve has given them already.
             return pd.DataFrame([self._choose(half) for half in self.halves]).reset_index(drop=True)
 
     @property

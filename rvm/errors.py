@@ -1,5 +1,10 @@
 """The errors and warnings of the package, one for each kind of cause."""
 
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
 
 class RvmError(Exception):
     """Base of every error that the package raises on purpose."""
@@ -51,3 +56,21 @@ class DataWarning(UserWarning):
 
 class DomainWarning(UserWarning):
     """Outcomes lie beyond the utility's domain, or cover only a sliver of it."""
+
+
+@contextmanager
+def diverted_warnings(handle: Callable[[str], object]) -> Iterator[None]:
+    """Hand the text of each of those two to `handle`, under any filter. Others show as ever."""
+    ours, show = (DataWarning, DomainWarning), warnings.showwarning
+
+    def divert(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, ours):
+            handle(str(message))
+        else:
+            show(message, category, *place)
+
+    with warnings.catch_warnings():
+        for category in ours:
+            warnings.simplefilter("always", category)
+        warnings.showwarning = divert  # type: ignore[assignment]
+        yield

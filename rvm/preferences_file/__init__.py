@@ -97,7 +97,7 @@ class Preferences:
         check("band", _band)
         check("shape", entries.word, SHAPES)
         if self.status_quo is not None:
-            check("status_quo", _status_quo, self.domain)
+            check("status_quo", entries.sure_outcome, self.domain)
         with place('"status_quo"'):
             shape_named(self.shape).placed(self.domain, self.status_quo)
         if self.inferred_shape is not None:
@@ -129,8 +129,7 @@ class Preferences:
         if general and ("reference" in record or "band" in record):
             raise DataError('Give either "bounds", or "reference" and "band".')
         required = ["format_version", "domain", *(["bounds"] if general else ["reference", "band"])]
-        optional = [key for key in cls.__dataclass_fields__ if key not in required]
-        given = entries.keys(record, required, optional)
+        given = entries.keys(record, required, optional=cls.__dataclass_fields__)
         if general:
             entries.field(given, "bounds", entries.keys, ["lower", "upper"])
         del given["format_version"]
@@ -166,48 +165,45 @@ class Preferences:
         """Return the fewest answers to set aside, by ``fewest_to_set_aside``, with no warning."""
         return self._mended
 
-    def utility_set(self) -> UtilitySet:
+    def utility_set(self, *, quiet: bool = False) -> UtilitySet:
         """Return the utilities that agree with the answers, but for any that must be set aside.
 
-        Those are named in a ``DataWarning``, and their numbers are the set's ``set_aside``.
+        Their numbers are the set's ``set_aside``. Unless `quiet`, a ``DataWarning`` names them.
 
         Raises:
             EmptySetError: If the bounds, the shape and `conditions` conflict without any answer.
         """
-        aside = self.mend().set_aside
-        if aside:
+        if self.mend().set_aside and not quiet:
             warnings.warn(self._contradiction(), DataWarning, stacklevel=2)
-        kept = [row for count, row in enumerate(self._as_conditions, 1) if count not in aside]
-        return self._set(kept, aside) if self.answers else self._before_answers
-
-    @cached_property
-    def _as_conditions(self) -> list[Condition]:
-        return [
-            replace(prefers(answer.better, answer.worse), name=f"answer {count}: {answer}")
-            for count, answer in enumerate(self.answers, 1)
-        ]
+        return self._after_answers if self.answers else self._before_answers
 
     @cached_property
     def _before_answers(self) -> UtilitySet:
-        return self._set([], ())
+        conditions = [entries.condition(entry, self.domain) for entry in self.conditions]
+        if self.bounds:
+            bounds = entries.bounds(self.bounds, self.domain)
+            return UtilitySet(bounds["lower"], bounds["upper"], conditions)
+        reference = entries.curve(self.reference, self.domain)
+        return UtilitySet.band(
+            reference, *self.band, conditions, shape=self.shape, status_quo=self.status_quo
+        )
 
     @cached_property
     def _mended(self) -> Mended:
-        return fewest_to_set_aside(self._before_answers, self._as_conditions)
+        return fewest_to_set_aside(self._before_answers, self._conditions_of_answers(()))
 
-    def _set(self, answers: list[Condition], set_aside: tuple[int, ...]) -> UtilitySet:
-        conditions = [entries.condition(entry, self.domain) for entry in self.conditions] + answers
-        if self.bounds:
-            lower, upper = (entries.bound(self.bounds[g], self.domain) for g in ("lower", "upper"))
-            return UtilitySet(lower, upper, conditions, set_aside=set_aside)
-        return UtilitySet.band(
-            entries.curve(self.reference, self.domain),
-            *self.band,
-            conditions,
-            shape=self.shape,
-            status_quo=self.status_quo,
-            set_aside=set_aside,
-        )
+    @cached_property
+    def _after_answers(self) -> UtilitySet:
+        before, aside = self._before_answers, self.mend().set_aside
+        conditions = (*before.conditions, *self._conditions_of_answers(aside))
+        return replace(before, conditions=conditions, set_aside=aside)
+
+    def _conditions_of_answers(self, set_aside: tuple[int, ...]) -> list[Condition]:
+        return [
+            replace(prefers(answer.better, answer.worse), name=f"answer {count}: {answer}")
+            for count, answer in enumerate(self.answers, 1)
+            if count not in set_aside
+        ]
 
     def _contradiction(self) -> str:
         """Say which answers were set aside, and whether fewer might do."""
@@ -283,13 +279,8 @@ def _band(value: Any) -> tuple[float, float]:
     return rho1, rho2
 
 
-def _status_quo(value: Any, domain: tuple[float, float]) -> float:
-    return float(entries.within(entries.number(value), domain).outcomes[0])
-
-
 def _bounds(entry: Any, domain: tuple[float, float]) -> Any:
-    for key in entries.keys(entry, ["lower", "upper"]):
-        entries.field(entry, key, entries.bound, domain)
+    entries.bounds(entry, domain)
     return _plain(entry)
 
 
@@ -319,10 +310,16 @@ def _conditions(given: Sequence[Any], domain: tuple[float, float]) -> tuple[Any,
 
 def _plain(value: Any) -> Any:
     """Return a deep copy made of dicts, lists, strings and numbers alone."""
+    return json.loads(json.dumps(value, default=_simplified))
 
-    def simplified(part: Any) -> Any:
-        if isinstance(part, Lottery):
-            return entries.lottery_entry(part)
+
+def _simplified(part: Any) -> Any:
+    """Return the shortest entry for what JSON does not know: a lottery, a mapping or an array."""
+    if not isinstance(part, Lottery):
         return dict(part) if isinstance(part, Mapping) else np.asarray(part).tolist()
-
-    return json.loads(json.dumps(value, default=simplified))
+    if len(part.outcomes) == 1:
+        return part.outcomes[0]
+    entry = {"outcomes": part.outcomes.tolist()}
+    if np.ptp(part.probabilities):  # Rounding undoes the noise of rescaling them to sum to 1.
+        entry["probabilities"] = [float(f"{p:.15g}") for p in part.probabilities]
+    return entry

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from rvm import checks
 from rvm.errors import DataError, InputError
 from rvm.preferences import conditions, utilities
 from rvm.preferences.conditions import Condition, Lottery
@@ -20,21 +19,8 @@ from rvm.preferences.utilities import Utility
 LARGEST = 1e12  # of any number in the file, so that sums and powers stay finite
 HIGHEST_POWER = 12
 Domain = tuple[float, float]
-
-FAMILIES = {  # and the keys that each one needs
-    "linear": [],
-    "cara": ["aversion"],
-    "crra": ["gamma"],
-    "s-shaped": ["alpha", "beta"],
-    "piecewise-linear": ["points", "values"],
-}
-KINDS = {  # likewise, beside "lower" and "upper"
-    "moment": ["order"],
-    "expected-utility": ["lottery"],
-    "certainty-equivalent": ["lottery"],
-    "integral": ["points", "values"],
-    "prefers": ["better", "worse"],
-}
+Readers = Mapping[str, Callable[[Any], Any]]  # what checks the value under each key
+Variant = tuple[Callable[..., Any], Readers, Readers]  # a constructor, its keys, its optional keys
 
 
 @contextmanager
@@ -57,7 +43,7 @@ def field(entry: Mapping[str, Any], key: str, read: Callable[..., Any], *argumen
 
 def keys(entry: Any, required: Collection[str], optional: Collection[str] = ()) -> dict[str, Any]:
     """Return an object that has all the required keys and no strange one. A null is left out."""
-    known = [*required, *optional]
+    known = dict.fromkeys([*required, *optional])
     if not isinstance(entry, Mapping):
         raise DataError(f"Expected {{...}} with {_listed(required)}, not {_shown(entry)}.")
     for key in getattr(entry, "repeated", ()):
@@ -69,6 +55,12 @@ def keys(entry: Any, required: Collection[str], optional: Collection[str] = ()) 
         if key not in entry:
             raise DataError(f'The key "{key}" is missing. Add it.')
     return {key: value for key, value in entry.items() if value is not None or key in required}
+
+
+def fields(entry: Any, required: Readers, optional: Readers) -> dict[str, Any]:
+    """Check the keys of an object, and read the value under each."""
+    given, readers = keys(entry, required, optional), {**required, **optional}
+    return {key: field(given, key, read) for key, read in readers.items() if key in given}
 
 
 def word(value: Any, options: Collection[str]) -> str:
@@ -121,29 +113,16 @@ def lottery(entry: Any) -> Lottery:
         raise DataError(f'A list is not a lottery. Write {{"outcomes": {_shown(entry)}}}.')
     if not isinstance(entry, Mapping):
         return Lottery(number(entry))
-    entry = keys(entry, ["outcomes"], ["probabilities"])
-    outcomes = field(entry, "outcomes", number_list)
-    if "probabilities" not in entry:
-        return Lottery(outcomes)
-    chances = field(entry, "probabilities", number_list)
-    if len(chances) != len(outcomes):
+    given = fields(entry, {"outcomes": number_list}, {"probabilities": number_list})
+    outcomes, chances = given["outcomes"], given.get("probabilities")
+    if chances and len(chances) != len(outcomes):
         raise DataError(
             f"There are {len(chances)} probabilities for {len(outcomes)} outcomes. "
             "Give one for each, or none for equal chances."
         )
-    if math.isclose(sum(chances), 100):
+    if chances and math.isclose(sum(chances), 100):
         raise DataError("The probabilities sum to 100, so they are in percent. Write 0.5 for 50%.")
     return Lottery(outcomes, chances)
-
-
-def lottery_entry(value: Lottery) -> float | dict[str, list[float]]:
-    """Return the shortest entry that describes a lottery."""
-    if len(value.outcomes) == 1:
-        return float(value.outcomes[0])
-    entry = {"outcomes": value.outcomes.tolist()}
-    if np.ptp(value.probabilities):  # Rounding undoes the noise of rescaling them to sum to 1.
-        entry["probabilities"] = [float(f"{p:.15g}") for p in value.probabilities]
-    return entry
 
 
 def is_wealth_ratio(domain: Domain) -> bool:
@@ -172,79 +151,83 @@ def within(entry: Any, domain: Domain) -> Lottery:
     raise DataError(f"{outcome:g} lies beyond the domain [{first:g}, {last:g}]. {remedy}")
 
 
-def curve(entry: Any, domain: Domain, optional: Collection[str] = ()) -> Utility:
-    """Return the increasing function that a family and its parameters describe."""
-    family = _variant(entry, "family", FAMILIES)
-    entry = keys(entry, ["family", *FAMILIES[family]], optional)
-    match family:
-        case "linear":
-            return utilities.cara(0, domain)
-        case "cara":
-            return utilities.cara(field(entry, "aversion", number), domain)
-        case "crra":
-            with np.errstate(all="ignore"):  # An overflow is refused when it is normalised.
-                return utilities.crra(field(entry, "gamma", number), domain)
-        case "s-shaped":
-            alpha = field(entry, "alpha", number, 1e-3, 1e3)
-            return utilities.s_shaped(alpha, field(entry, "beta", number, -100, 100), domain)
-    return utilities.piecewise_linear(*_graph(entry, domain))
+def sure_outcome(value: Any, domain: Domain) -> float:
+    """Return a number that lies in the domain."""
+    return float(within(number(value), domain).outcomes[0])
 
 
-def bound(entry: Any, domain: Domain) -> Utility:
-    """Return G1 or G2: a curve, times its scale."""
-    unscaled = curve(entry, domain, ["scale"])
-    return (
-        unscaled
-        if entry.get("scale") is None
-        else unscaled.scaled(field(entry, "scale", number, 0))
-    )
+def curve(entry: Any, domain: Domain, scalable: bool = False) -> Utility:
+    """Return the increasing function that a family, its parameters and any scale describe."""
+    alpha, beta = partial(number, low=1e-3, high=1e3), partial(number, low=-100, high=100)
+    scale = {"scale": partial(number, low=0)} if scalable else {}
+    families: dict[str, Variant] = {
+        "linear": (partial(utilities.cara, 0), {}, scale),
+        "cara": (utilities.cara, {"aversion": number}, scale),
+        "crra": (utilities.crra, {"gamma": number}, scale),
+        "s-shaped": (utilities.s_shaped, {"alpha": alpha, "beta": beta}, scale),
+        "piecewise-linear": (_line, {"points": number_list, "values": number_list}, scale),
+    }
+    make, arguments = _variant(entry, "family", families)
+    factor = arguments.pop("scale", None)
+    with np.errstate(all="ignore"):  # An overflow is refused when it is normalised.
+        unscaled = make(**arguments, domain=domain)
+    return unscaled if factor is None else unscaled.scaled(factor)
+
+
+def bounds(entry: Any, domain: Domain) -> dict[str, Utility]:
+    """Return G1 as "lower" and G2 as "upper"."""
+    bound = partial(curve, domain=domain, scalable=True)
+    return fields(entry, {"lower": bound, "upper": bound}, {})
 
 
 def condition(entry: Any, domain: Domain) -> Condition:
     """Return the condition that a kind and its parameters describe."""
-    kind = _variant(entry, "kind", KINDS)
-    entry = keys(entry, ["kind", *KINDS[kind]], [] if kind == "prefers" else ["lower", "upper"])
-    limits = {end: field(entry, end, number) for end in ("lower", "upper") if end in entry}
-    lower, upper = limits.get("lower"), limits.get("upper")
-    match kind:
-        case "moment":
-            order = checks.whole(field(entry, "order", number, 1, HIGHEST_POWER), "The order")
-            return conditions.moment(order, lower, upper)
-        case "expected-utility":
-            return conditions.expected_utility(
-                field(entry, "lottery", within, domain), lower, upper
-            )
-        case "certainty-equivalent":
-            for end in limits:
-                field(entry, end, within, domain)
-            gamble = field(entry, "lottery", within, domain)
-            return conditions.certainty_equivalent(gamble, lower, upper)
-        case "prefers":
-            return conditions.prefers(*(field(entry, key, within, domain) for key in KINDS[kind]))
-    points, values = _graph(entry, domain)
-    return conditions.integral(partial(np.interp, xp=points, fp=values), lower, upper)
+    gamble, order = partial(within, domain=domain), partial(number, low=1, high=HIGHEST_POWER)
+    limits = dict.fromkeys(["lower", "upper"], number)
+    sure_limits = dict.fromkeys(limits, partial(sure_outcome, domain=domain))
+    integral = partial(_integral, domain=domain)
+    kinds: dict[str, Variant] = {
+        "moment": (conditions.moment, {"order": order}, limits),
+        "expected-utility": (conditions.expected_utility, {"lottery": gamble}, limits),
+        "certainty-equivalent": (conditions.certainty_equivalent, {"lottery": gamble}, sure_limits),
+        "integral": (integral, {"points": number_list, "values": number_list}, limits),
+        "prefers": (conditions.prefers, {"better": gamble, "worse": gamble}, {}),
+    }
+    make, arguments = _variant(entry, "kind", kinds)
+    return make(**arguments)
 
 
-def _variant(entry: Any, key: str, variants: Mapping[str, list[str]]) -> str:
-    """Return the family or the kind, on which the other keys depend."""
+def _variant(entry: Any, key: str, variants: Mapping[str, Variant]) -> tuple[Any, dict[str, Any]]:
+    """Return the constructor of the family or the kind, and the arguments that the entry gives."""
     if not isinstance(entry, Mapping):
         example = json.dumps({key: next(iter(variants))})
         raise DataError(f"Expected an object such as {example}, not {_shown(entry)}.")
-    if key not in entry:
-        keys(entry, [key], [name for names in variants.values() for name in names])
-    return field(entry, key, word, variants)
+    if key not in entry:  # It may be misspelt.
+        keys(entry, [key], [name for _, some, more in variants.values() for name in (*some, *more)])
+    make, required, optional = variants[field(entry, key, word, variants)]
+    arguments = fields(entry, {key: str, **required}, optional)
+    del arguments[key]
+    return make, arguments
 
 
-def _graph(entry: Mapping[str, Any], domain: Domain) -> tuple[list[float], list[float]]:
-    """Return the corners of a piecewise-linear function on the whole domain."""
-    points, values = field(entry, "points", number_list), field(entry, "values", number_list)
+def _line(points: list[float], values: list[float], domain: Domain) -> Utility:
+    _check_graph(points, values, domain)
+    return utilities.piecewise_linear(points, values)
+
+
+def _integral(points: list[float], values: list[float], domain: Domain, **limits: Any) -> Condition:
+    _check_graph(points, values, domain)
+    return conditions.integral(partial(np.interp, xp=points, fp=values), **limits)
+
+
+def _check_graph(points: list[float], values: list[float], domain: Domain) -> None:
+    """Refuse what are not the corners of a piecewise-linear function on the whole domain."""
     if len(points) != len(values):
         raise DataError(f"There are {len(values)} values for {len(points)} points. Give one each.")
     if (points[0], points[-1]) != domain or points != sorted(points):
         raise DataError(
             f"The points must rise from {domain[0]:g} to {domain[1]:g}, the ends of the domain."
         )
-    return points, values
 
 
 def _suggestion(given: Any, options: Collection[str]) -> str:

@@ -111,7 +111,7 @@ def test_a_contradiction_is_named_every_time_and_stays_in_the_file():
     for _ in range(2):
         with pytest.warns(rvm.DataWarning, match="answer 2 was set aside.* 1 for sure is pref"):
             utilities = preferences.utility_set()
-    assert utilities.set_aside == (2,)
+    assert utilities.set_aside == preferences.utility_set(quiet=True).set_aside == (2,)
     assert [condition.name[:8] for condition in utilities.conditions] == ["answer 1", "answer 3"]
     assert len(preferences.to_dict()["answers"]) == 3
 

@@ -50,6 +50,7 @@ def test_what_may_be_left_out(read):
         ('"family"', '"Family"', '"reference": The key "Family" is unknown. Did you mean'),
         ('"gamma"', '"aversion"', '"reference": The key "aversion" is unknown'),
         ('"s-shaped"', '"S_shaped"', '"shape": "S_shaped" is unknown. Did you mean "s-shaped"?'),
+        ('"kind": "moment", ', "", 'condition 1: The key "kind" is missing'),
         ('"moment"', '"mean"', 'condition 1, "kind": "mean" is unknown'),
         ('"wealth"', '"answers": [], "wealth"', 'json: The key "answers" is repeated'),
         ('"worse": 1.0', '"better": 1.0', 'answer 2: The key "better" is repeated'),

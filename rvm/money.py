@@ -1,4 +1,4 @@
-"""Sums of money, and the sentences in which every command says what a portfolio is worth.
+"""Sums of money, and the words in which every command speaks of gambles, periods and worth.
 
 An outcome is a multiple of today's wealth, so 0.95 is a loss of 500 to someone with 10,000.
 """
@@ -6,6 +6,11 @@ An outcome is a multiple of today's wealth, so 0.95 is a loss of 500 to someone 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+
+import pandas as pd
+
+from rvm.preferences.conditions import Lottery
+from rvm.reader import period_name
 
 WEALTH = 10_000.0  # of someone who has not said
 LEAST_WEALTH, MOST_WEALTH = 0.01, 1e15
@@ -55,11 +60,30 @@ class Money:
         needed = len(f"{amount:.8f}".rstrip("0").partition(".")[2])
         return f"{'gain' if outcome > 1 else 'lose'} {amount:,.{needed and max(needed, 2)}f}"
 
+    def option(self, lottery: Lottery) -> str:
+        """Put one side of a question in words, such as "toss a coin: lose 100 or gain 200"."""
+        changes = [self.change(outcome) for outcome in lottery.outcomes]
+        if len(changes) == 1:
+            return f"{changes[0]} for sure"
+        if len(changes) == 2 and lottery.probabilities[0] == 0.5:
+            return f"toss a coin: {changes[0]} or {changes[1]}"
+        if len(changes) > 4:
+            worst, best = changes[lottery.outcomes.argmin()], changes[lottery.outcomes.argmax()]
+            return f"a gamble with {len(changes)} outcomes: at worst {worst}, at best {best}"
+        chances = zip(changes, lottery.probabilities, strict=True)
+        return "a gamble: " + " or ".join(f"{text} ({100 * p:.4g}% chance)" for text, p in chances)
+
     def _rounded(self, multiple: float, to_whole: Callable[[float], int]) -> str:
         if not math.isfinite(units := multiple * self.wealth * 10**self.decimals):
             return "beyond counting"
         units = to_whole(float(f"{units:.15g}"))  # 1.15 * 100 is just below 115.
         return f"{units / 10**self.decimals:,.{self.decimals}f}".replace("-", "−")
+
+
+def period(returns: pd.DataFrame) -> tuple[str, str]:
+    """Return a noun for one row and its length, such as "year" and "one year"."""
+    name = period_name(returns)
+    return ("period", name) if name[0].isdigit() else (name, f"one {name}")
 
 
 def odds(confidence: float) -> str:

@@ -40,8 +40,8 @@ class Choice:
 
     def options(self, wealth: float) -> tuple[str, str]:
         """Put the sure outcome and the gamble in words, as gains and losses of money."""
-        sure, low, high = map(Money(wealth).change, (self.sure, self.low, self.high))
-        return f"{sure} for sure", f"toss a coin: {low} or {high}"
+        money = Money(wealth)
+        return money.option(Lottery(self.sure)), money.option(self.gamble)
 
     @classmethod
     def behind(cls, answer: Answer) -> "Choice | None":

@@ -111,7 +111,6 @@ class Crra(Person):
         return boxcox(t, 1 - self.gamma)
 
     def inverse(self, level: Any) -> Any:
-        """Return the outcome that has this utility."""
         return inv_boxcox(level, 1 - self.gamma)
 
 
@@ -140,7 +139,6 @@ class LossAverse(Person):
         return np.where(change < 0, -self.aversion, 1) * np.abs(change) ** self.power
 
     def inverse(self, level: Any) -> Any:
-        """Return the outcome that has this utility."""
         size = np.where(level < 0, -level / self.aversion, level)
         return 1 + np.sign(level) * size ** (1 / self.power)
 
@@ -200,7 +198,6 @@ class Floor(Person):
         return np.minimum(above, self.steepness * above)
 
     def inverse(self, level: Any) -> Any:
-        """Return the outcome that has this utility."""
         return 1 - self.loss + np.maximum(level, level / self.steepness)
 
 

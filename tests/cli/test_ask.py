@@ -13,11 +13,32 @@ import pytest
 
 import rvm
 from rvm import cli
-from rvm.interview import ask, conversation
+from rvm.interview import Interviewer, advise, ask, conversation
 from rvm.simulation import Crra
 from rvm.solvers.monitor import Monitor
 
 RETURNS = rvm.paper_returns().iloc[:12, [0, 4, 7]]
+INTERVIEWERS, ADVICE = {}, {}
+
+
+@pytest.fixture(autouse=True)
+def shared_work(monkeypatch):
+    """Most sittings here start alike, so each panel is drawn and each solve is made only once."""
+
+    def interviewer(me, returns, constraints):
+        key = repr(replace(me, answers=())), returns.to_csv(), repr(constraints)
+        if key not in INTERVIEWERS:
+            INTERVIEWERS[key] = Interviewer(me, returns, constraints)
+        return INTERVIEWERS[key]
+
+    def advice(me, portfolio, **limits):
+        key = str(me.to_dict()), portfolio.returns.to_csv(), repr((portfolio.constraints, limits))
+        if key not in ADVICE:
+            ADVICE[key] = advise(me, portfolio, **limits)
+        return ADVICE[key]
+
+    monkeypatch.setattr(conversation, "Interviewer", interviewer)
+    monkeypatch.setattr(conversation, "advise", advice)
 
 
 @pytest.fixture
@@ -186,7 +207,8 @@ def test_a_name_with_a_tilde_works_and_a_loop_of_links_is_refused(tmp_path, monk
         ask("loop", RETURNS, read=pytest.fail)
 
 
-def test_two_sittings_make_the_same_file_as_one(run, me):
+def test_two_sittings_make_the_same_file_as_one(run, me, monkeypatch):
+    monkeypatch.setattr(conversation, "Interviewer", Interviewer)  # Each sitting draws its own.
     run("121", "--wealth", 500)
     whole = me.read_bytes()
     me.unlink()
@@ -274,6 +296,7 @@ def test_ctrl_c_during_a_solve_keeps_the_answer(run, me, monkeypatch):
         return "interrupted"
 
     monkeypatch.setattr(Monitor, "stop", stop)
+    monkeypatch.setattr(conversation, "advise", advise)
     code, out, _ = run("111")
     assert code == 130 and "holds 1 answer." in out
     assert len(rvm.read_preferences(me).answers) == 1

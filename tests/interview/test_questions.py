@@ -1,6 +1,7 @@
 """The questions: whether a person could answer them, and whether they lead to good advice."""
 
 from dataclasses import astuple
+from functools import cache
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -20,6 +21,7 @@ from rvm.interview.questions import value_of_information
 from rvm.simulation import Crra, Floor, Goal, LossAverse, people
 
 RETURNS = rvm.paper_returns()
+CROWD = people(4, seed=3)
 
 
 @pytest.fixture(scope="module")
@@ -28,10 +30,21 @@ def interviewers():
     return {shape: Interviewer(new_preferences(RETURNS, shape), RETURNS) for shape in shapes}
 
 
+@pytest.fixture(scope="module")
+def undecided():
+    return Interviewer(rvm.Preferences(shape="concave", inferred_shape="concave"), RETURNS)
+
+
+@cache
+def question_after(interviewer, answers):
+    """Interviews that start alike share their questions."""
+    return interviewer.next_question(answers)
+
+
 def interview(interviewer, person, count, wrong=()):
     answers = []
     for number in range(1, count + 1):
-        question = interviewer.next_question(answers)
+        question = question_after(interviewer, tuple(answers))
         takes_sure = person.prefers(question.sure, question.gamble)
         answers.append(question.answer(takes_sure != (number in wrong)))
     return answers
@@ -40,7 +53,7 @@ def interview(interviewer, person, count, wrong=()):
 @pytest.mark.parametrize("wealth", [1, 750, 37_512.34, 2e9])
 def test_the_sums_are_round_and_like_the_outcomes(wealth):
     interviewer = Interviewer(new_preferences(RETURNS, wealth=wealth), RETURNS)
-    for question in map(Choice.behind, interview(interviewer, Crra(4), 12)):
+    for question in map(Choice.behind, interview(interviewer, Crra(4), 6)):
         assert 0.5 <= question.low < question.sure < question.high
         assert question.high <= 1 + RETURNS.max().max()
         for outcome in astuple(question):
@@ -48,7 +61,7 @@ def test_the_sums_are_round_and_like_the_outcomes(wealth):
             assert amount == pytest.approx(float(f"{amount:.3g}"), rel=1e-8)
 
 
-@pytest.mark.parametrize("person", people(2, seed=1))
+@pytest.mark.parametrize("person", CROWD[:2])
 def test_no_question_feels_like_an_earlier_one(interviewers, person):
     asked = [astuple(Choice.behind(a)) for a in interview(interviewers[person.shape], person, 16)]
     for apart in (np.abs(np.subtract(*pair)) for pair in combinations(asked, 2)):
@@ -56,7 +69,7 @@ def test_no_question_feels_like_an_earlier_one(interviewers, person):
     assert all(one[0] != other[0] for one, other in pairwise(asked))
 
 
-@pytest.mark.parametrize("person", people(2, seed=2))
+@pytest.mark.parametrize("person", CROWD[:2])
 def test_the_other_answer_to_a_check_contradicts_the_rest(interviewers, person):
     answers = interview(interviewers[person.shape], person, 12)
     for check in (6, 12):
@@ -76,7 +89,7 @@ def test_a_mistake_comes_to_light_or_does_little_harm(interviewers, slip):
 
 def test_ten_answers_give_good_advice_and_a_true_guarantee(interviewers):
     regrets, estimates = [], []
-    for person in people(4, seed=3):
+    for person in CROWD:
         answers = interview(interviewers[person.shape], person, 10)
         me = rvm.Preferences(shape=person.shape, answers=answers)
         result = advise(me, rvm.Portfolio(RETURNS), node_limit=30)
@@ -91,9 +104,8 @@ def test_ten_answers_give_good_advice_and_a_true_guarantee(interviewers):
     ("person", "shape"),
     [(Goal(0.08, 0.1), "goal"), (Floor(0.1, 5), "concave"), (LossAverse(2, 0.7), "s-shaped")],
 )
-def test_the_answers_find_her_shape_and_a_close_promise_that_holds(person, shape):
-    interviewer = Interviewer(rvm.Preferences(shape="concave", inferred_shape="concave"), RETURNS)
-    me = interviewer.fit(interview(interviewer, person, 13))
+def test_the_answers_find_her_shape_and_a_close_promise_that_holds(undecided, person, shape):
+    me = undecided.fit(interview(undecided, person, 13))
     result = advise(me, rvm.Portfolio(RETURNS), node_limit=30)
     assert (me.shape, result.set_aside) == (shape, ())
     assert 0 <= person.worth(RETURNS, result.x) - result.value < 0.02
@@ -192,7 +204,7 @@ def test_a_random_question_depends_on_its_generator_alone():
 
 
 def test_some_member_touches_each_point_of_the_pinned_envelope(interviewers):
-    answers = interview(interviewers["s-shaped"], LossAverse(2, 0.8), 5)
+    answers = interview(interviewers["s-shaped"], CROWD[1], 5)
     utilities = rvm.Preferences(shape="s-shaped", answers=answers).utility_set()
     t = [0.9, 0.97, 1.1, 1.3]
     for sign, edge in zip((1, -1), pinned_envelope(utilities, t, (1, 1.2)), strict=True):

@@ -13,10 +13,10 @@ import pandas as pd
 from rvm.checks import Array, choice, number, positive, whole
 from rvm.decisions.portfolio import Portfolio
 from rvm.decisions.problem import Problem
-from rvm.errors import DomainWarning, InfeasibleError, InputError, SolverError
+from rvm.decisions.rays import floored
+from rvm.errors import DomainWarning, InputError, SolverError
 from rvm.preferences.criteria import Criterion, ExpectedUtility, criterion_named
 from rvm.preferences.evaluation import score, warn_beyond_domain
-from rvm.preferences.table import Table
 from rvm.preferences.utility_set import UtilitySet, check_set
 from rvm.solvers import milp, search
 from rvm.solvers.benchmark import criterion_for
@@ -125,7 +125,7 @@ def solve(
         scaled = problem.scaled if method == "global" else problem.tabulated()
         start = None if start is None else start / problem.units
         if floor:
-            scaled, start = _floored(scaled, utilities.table, start, monitor)
+            scaled, start = floored(scaled, utilities.domain[0], start, monitor.stop)
         claim = METHODS[method](scaled, utilities, monitor, start, **options)
         claim = replace(claim, x=problem.unscale(claim.x))
         result = _checked(claim, problem, utilities, aim, method, monitor)
@@ -152,26 +152,6 @@ def _check_request(problem: Any, utilities: Any, method: str, options: dict[str,
         if not utilities.table.shape.free:
             remedy = f"None can have the shape {utilities.shape!r}, so use the method 'global'."
         raise InputError(f"The method {method!r} solves a sampled problem. {remedy}")
-
-
-def _floored(
-    problem: Problem, table: Table, start: Array | None, monitor: Monitor
-) -> tuple[Problem, Array | None]:
-    """Return the problem with its floor, and a start that meets it: the given one, if it does."""
-    bottom = table.domain[0]
-    if not problem.may_fall_below(bottom, stop=lambda: True):
-        return problem, start
-    meets = [x for x in (start, problem.feasible_point) if x is not None]
-    meets = [x for x in meets if problem.outcomes(x).min() >= bottom]
-    floored = problem.with_floor(bottom, start)
-    try:
-        point = meets[0] if meets else floored.find_point(monitor.stop)
-    except InfeasibleError:
-        raise InfeasibleError(
-            f"No decision keeps every outcome at or above {bottom:g}, the bottom of the utility's "
-            "domain. Let the domain start lower, or leave out floor=True."
-        ) from None
-    return floored.restated(feasible_point=point), start if point is start else None
 
 
 def _warn_of_sliver(returns: Array, utilities: UtilitySet) -> None:

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from rvm.checks import Array
-from rvm.decisions.problem import Problem
-from rvm.decisions.ranges import dense
+from rvm.decisions.instance import Instance
+from rvm.decisions.polyhedron import dense
 from rvm.decisions.recourse import Stages
 from rvm.preferences import adversary
 from rvm.preferences.criteria import Criterion, SureSum, lead_terms
@@ -37,7 +37,7 @@ class Setting:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Instance,
         utilities: UtilitySet,
         monitor: Monitor,
         start: Array | None,

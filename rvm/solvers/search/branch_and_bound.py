@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from rvm.checks import Array
-from rvm.decisions.problem import Problem
-from rvm.decisions.recourse import SHARED
+from rvm.decisions.instance import SHARED, Instance
+from rvm.decisions.rays import confined, fenced
 from rvm.errors import UnboundedError
 from rvm.preferences.criteria import Criterion, ExpectedUtility
 from rvm.preferences.utility_set import UtilitySet
@@ -49,7 +49,7 @@ NO_FLOOR = (
 
 
 def run(
-    problem: Problem,
+    problem: Instance,
     utilities: UtilitySet,
     monitor: Monitor,
     start: Array | None,
@@ -70,13 +70,15 @@ def run(
 
 
 def _by_cuts(
-    problem: Problem,
+    problem: Instance,
     utilities: UtilitySet,
     monitor: Monitor,
     start: Array | None,
     criterion: Criterion,
 ) -> Claim:
-    route = Route(Incumbent(Setting(problem.confined(start), utilities, monitor, start, criterion)))
+    route = Route(
+        Incumbent(Setting(confined(problem, start), utilities, monitor, start, criterion))
+    )
     claim = route.run()
     given_up = route.given_up()
     bound = max(route.ceiling, given_up)
@@ -96,7 +98,7 @@ def _by_cuts(
     return replace(claim, bound=bound, status=status, note=f"{claim.note} {NO_FLOOR}".strip())
 
 
-def _decomposes(problem: Problem) -> bool:
+def _decomposes(problem: Instance) -> bool:
     """Tell whether a few integers are all that ties together scenarios that have many more."""
     if problem.integer.sum() < MANY_INTEGERS * len(problem.scenarios):
         return False
@@ -105,15 +107,15 @@ def _decomposes(problem: Problem) -> bool:
 
 
 def _by_tree(
-    problem: Problem,
+    problem: Instance,
     utilities: UtilitySet,
     monitor: Monitor,
     start: Array | None,
     criterion: Criterion,
 ) -> Claim:
-    problem = problem.confined(start)
+    problem = confined(problem, start)
     if not ProjectedBoxes.suit(problem):
-        problem = problem.fenced(utilities.domain, start, monitor.stop)
+        problem = fenced(problem, utilities.domain, start, monitor.stop)
     if len(problem.scenarios) > FEW_SCENARIOS and (shares := as_shares(problem)):
         start = None if start is None else shares.of(start)
         claim = _by_tree(shares.problem, utilities, monitor, start, criterion)
@@ -170,7 +172,7 @@ def explore(tree: Tree[Any], best: Incumbent) -> Claim:
 def _why_stuck(setting: Setting) -> str:
     """Say why a search has run out of nodes with its gap still open."""
     note = "The search could not refine the bound."
-    if setting.stages.integer_recourse and (why := setting.problem.region.distrust()):
+    if setting.stages.integer_recourse and (why := setting.problem.distrust()):
         return (
             f"{note} No solver's bound on the integer recourse is used, since {why}. "
             "Count it in lots, or make it continuous."
@@ -194,7 +196,7 @@ def choose_tree(setting: Setting) -> type[Tree[Any]]:
     return DecisionBoxes if not problem.loose_variable and _few_decisions(setting) else Boxes
 
 
-def _too_many_outcomes(problem: Problem) -> bool:
+def _too_many_outcomes(problem: Instance) -> bool:
     """Tell whether the LP of one box of outcomes would be too slow."""
     cells = (len(problem.scenarios) + len(problem.row_lower)) * len(problem.lower)
     return len(problem.scenarios) > MOST_SCENARIOS or cells > MOST_CELLS

@@ -14,7 +14,6 @@ import itertools
 import numpy as np
 
 from rvm.checks import Array
-from rvm.decisions.ranges import exact_maxima
 from rvm.solvers.monitor import Claim
 from rvm.solvers.search import integers
 from rvm.solvers.search.best import Incumbent
@@ -105,7 +104,7 @@ class Route:
         ):
             return -np.inf
         highest = problem.outcomes(best.x)  # too low, until each has had its LP
-        for k, most in enumerate(exact_maxima(problem.region, problem.slopes, stop)):
+        for k, most in enumerate(problem.exact_maxima(problem.slopes, stop)):
             highest[k] = min(problem.intercepts[k] + most, high[k])
             if lead(highest) > best.target:
                 return min(best.ceiling(lead(high)), self.setting.utopia)

@@ -1,7 +1,7 @@
 """The incumbent as the chapters make one: in one call, and already at the top of its hill."""
 
 from rvm.checks import Array
-from rvm.decisions.problem import Problem
+from rvm.decisions.instance import Instance
 from rvm.preferences.criteria import ExpectedUtility
 from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers.monitor import Monitor
@@ -13,7 +13,7 @@ class Incumbent(best.Incumbent):
     """Takes the first steps of `branch_and_bound.run`. The search itself does not use this."""
 
     def __init__(
-        self, problem: Problem, utilities: UtilitySet, monitor: Monitor, start: Array | None = None
+        self, problem: Instance, utilities: UtilitySet, monitor: Monitor, start: Array | None = None
     ):
         super().__init__(best.Setting(problem, utilities, monitor, start, ExpectedUtility()))
         self.problem, self.table = problem, utilities.table

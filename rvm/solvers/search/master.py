@@ -71,7 +71,7 @@ class Master:
     def __init__(self, best: Incumbent):
         self.best, self.setting, self.curves = best, best.setting, list[Curve]()
         problem, table = self.setting.problem, self.setting.table
-        self.highs, self.p = problem.region.highs(), problem.probabilities
+        self.highs, self.p = problem.highs(), problem.probabilities
         self.highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self.highs.setOptionValue("small_matrix_value", 1e-12)
         self.lower, self.upper = problem.lower, problem.upper

@@ -2,11 +2,9 @@
 
 import inspect
 import itertools
-import os
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -17,7 +15,7 @@ from rvm.checks import whole
 from rvm.errors import InputError
 from rvm.preferences.criteria import CRITERIA
 from rvm.preferences.shapes import SHAPES
-from rvm.progress import progress_bar
+from rvm.progress import in_steps, progress_bar
 from rvm.solvers.result import Result
 
 Row = dict[str, Any]
@@ -29,7 +27,6 @@ FACTS = ("status", "value", "bound", "gap", "exact_value", "nodes", "seconds")
 
 # Python keeps one record of warnings for a whole process, so the steps in a process take turns.
 _turn = threading.RLock()
-_thread = threading.local()
 
 
 def sweep(
@@ -72,7 +69,7 @@ def sweep(
     attempt = partial(_attempt, function, dict(CRITERIA), dict(SHAPES))
     backend, configured = joblib.parallel.get_active_backend()
     jobs = (configured or -1) if workers is None else whole(workers, "workers")
-    if jobs == 1 or getattr(_thread, "in_step", False):
+    if jobs == 1 or threading.get_ident() in in_steps:  # Another thread would never get its turn.
         attempts = map(attempt, steps)
     elif not backend.supports_return_generator:
         # joblib's "multiprocessing" returns all steps at once, and cannot pickle a closure unaided.
@@ -123,11 +120,14 @@ def _attempt(function: Step, criteria: Row, shapes: Row, step: Row) -> tuple[Row
     """Run one step, wherever it has been sent, and bring back its failure and its warnings."""
     CRITERIA.update(criteria)  # A worker may not have those that the caller added.
     SHAPES.update(shapes)
-    with _turn, _in_step(), warnings.catch_warnings(record=True, action="always") as caught:
+    with _turn, warnings.catch_warnings(record=True, action="always") as caught:
+        in_steps.append(threading.get_ident())
         try:
             row = _row(function(**step), step)
         except Exception as error:
             row = {"error": f"{type(error).__name__}: {error}"}
+        finally:
+            in_steps.pop()
     if isinstance(status := row.get("status"), str) and status == "interrupted":
         raise KeyboardInterrupt  # The solve took a Ctrl-C that was meant for the whole sweep.
     raised = list(dict.fromkeys((each.category, str(each.message)) for each in caught))
@@ -145,18 +145,3 @@ def _row(answer: Any, step: Row) -> Row:
     if taken := [name for name in answer if name in step or name in NOTES]:
         raise InputError(f"The table already has a column {taken[0]!r}. Return another name.")
     return dict(answer)
-
-
-@contextmanager
-def _in_step() -> Iterator[None]:
-    """Hide the bars of the solves inside a step, and keep a sweep inside it in this thread."""
-    nested, shown = getattr(_thread, "in_step", False), os.environ.get("RVM_PROGRESS")
-    _thread.in_step, os.environ["RVM_PROGRESS"] = True, "0"
-    try:
-        yield
-    finally:
-        _thread.in_step = nested
-        if shown is None:
-            del os.environ["RVM_PROGRESS"]
-        else:
-            os.environ["RVM_PROGRESS"] = shown

@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 import warnings
 
 import joblib
@@ -10,6 +11,7 @@ import pytest
 import rvm
 from rvm.preferences.criteria import CRITERIA, ExpectedUtility
 from rvm.preferences.shapes import SHAPES, Shape
+from rvm.progress import progress_bar
 from rvm.sweeps import sweep
 
 AXES = {"n": [1, 40], "seed": range(3)}
@@ -142,12 +144,19 @@ def test_ctrl_c_stops_the_whole_sweep(step):
         signal.signal(signal.SIGINT, previous)
 
 
-def test_the_bar_counts_steps_and_the_setting_is_restored(capsys, monkeypatch):
-    monkeypatch.delenv("RVM_PROGRESS", raising=False)
-    sweep(lambda seed: {}, seed=range(7), workers=1, progress=True)
+def test_the_bar_counts_steps_and_hides_the_bars_inside_them(capsys, monkeypatch):
+    def step(seed):
+        progress_bar(None, desc="Solving").close()
+        raise ValueError
+
+    sweep(step, seed=range(7), workers=1, progress=True)
     assert "/7" in capsys.readouterr().err
-    sweep(lambda seed: {}, seed=range(7), workers=1, progress=False)
-    assert capsys.readouterr().err == "" and "RVM_PROGRESS" not in os.environ
+    monkeypatch.delenv("RVM_PROGRESS", raising=False)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    sweep(step, seed=range(7), workers=1, progress=False)
+    assert capsys.readouterr().err == ""
+    sweep(step, seed=range(7), workers=1)
+    assert "/7" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -21,14 +21,12 @@ from rvm.decisions.portfolio_model import Constraint
 from rvm.errors import DataError, DataWarning, DomainWarning, InputError, SolverError
 from rvm.preferences.criteria import default_criterion
 from rvm.preferences.utility_set import UtilitySet
-from rvm.preferences_file import Preferences, as_preferences
+from rvm.preferences_file import Preferences, read_preferences
 from rvm.reader.notes import Notes
 from rvm.reader.periods import is_period, read_periods
 from rvm.solvers.benchmark import criterion_for
 from rvm.solvers.dispatch import solve
 from rvm.sweeps import sweep
-
-STRATEGIES = ("robust", "reference", "minimum variance", "equal weights")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,20 +101,35 @@ def walk_forward(
     _check_order(returns.index)
     kept = [limit for limit in whole_table.constraints if limit.applies_to_past]
     criterion = default_criterion(preferences is not None) if criterion is None else criterion
-    criterion_for(Portfolio(returns, kept), criterion, benchmark)  # Refuse now, not at each step.
+    criterion_for(whole_table, criterion, benchmark)  # Refuse now, not at each step.
     utilities = _one_set(utilities, preferences)
-    aims = {"robust": {"utilities": utilities, "criterion": criterion, "benchmark": benchmark}}
+    aims: dict[str, Any] = {
+        "robust": {"utilities": utilities, "criterion": criterion, "benchmark": benchmark}
+    }
     if utilities.reference is not None:
         aims["reference"] = {"utilities": UtilitySet.band(utilities.reference, 1, 1)}
-    strategies = [name for name in STRATEGIES if name != "reference" or name in aims]
-    options = {"gap": gap, "node_limit": node_limit, "time_limit": time_limit, "progress": False}
-    steps = sweep(
-        partial(_choose, returns, window, kept, aims, options),
-        start=range(window, len(returns), hold),
-        strategy=strategies,
-        workers=workers,
-        progress=progress,
-    )
+    search = partial(solve, gap=gap, node_limit=node_limit, time_limit=time_limit, progress=False)
+
+    def choose(start: int, strategy: str) -> dict[str, Any]:
+        """Return the weights that a strategy picks from the periods just before `start`."""
+        if strategy == "equal weights":
+            return {"weights": (1 / returns.shape[1],) * returns.shape[1]}
+        past = Portfolio(returns.iloc[start - window : start], kept)
+        if strategy == "minimum variance":
+            return {"weights": tuple(minimum_variance(past))}
+        with warnings.catch_warnings(action="ignore", category=DomainWarning):  # for each window
+            result = search(past, **aims[strategy])
+        return {"weights": tuple(result.x), "status": result.status, "gap": result.gap}
+
+    starts = range(window, len(returns), hold)
+    strategies = [*aims, "minimum variance", "equal weights"]
+    steps = sweep(choose, start=starts, strategy=strategies, workers=workers, progress=progress)
+    return _held(steps, returns, hold)
+
+
+def _held(steps: pd.DataFrame, returns: pd.DataFrame, hold: int) -> Backtest:
+    """Hold each choice from its start, and collect what it earns."""
+    strategies = list(dict.fromkeys(steps["strategy"]))
     chosen = steps[steps["error"].isna()]
     earned = pd.DataFrame(np.nan, returns.index, strategies)
     for start, strategy, weights in chosen.reindex(columns=["start", "strategy", "weights"]).values:
@@ -163,32 +176,14 @@ def _check_order(labels: pd.Index) -> None:
 def _one_set(utilities: Any, preferences: Any) -> UtilitySet:
     """Return the set that was given, or make it from the preferences."""
     if utilities is None and preferences is not None:
-        return as_preferences(preferences).utility_set()
+        if not isinstance(preferences, Preferences):
+            preferences = read_preferences(preferences)
+        return preferences.utility_set()
     if preferences is None and isinstance(utilities, UtilitySet):
         return utilities
     raise InputError(
         "Give either a UtilitySet as `utilities`, or a Preferences or a path as `preferences=`."
     )
-
-
-def _choose(
-    returns: pd.DataFrame,
-    window: int,
-    constraints: Iterable[Constraint],
-    aims: dict[str, Any],
-    options: dict[str, Any],
-    start: int,
-    strategy: str,
-) -> dict[str, Any]:
-    """Return the weights that a strategy picks from the periods just before `start`."""
-    if strategy == "equal weights":
-        return {"weights": (1 / returns.shape[1],) * returns.shape[1]}
-    past = Portfolio(returns.iloc[start - window : start], constraints)
-    if strategy == "minimum variance":
-        return {"weights": tuple(minimum_variance(past))}
-    with warnings.catch_warnings(action="ignore", category=DomainWarning):  # one for each window
-        result = solve(past, **aims[strategy], **options)
-    return {"weights": tuple(result.x), "status": result.status, "gap": result.gap}
 
 
 def minimum_variance(portfolio: Portfolio) -> pd.Series:
@@ -200,7 +195,7 @@ def minimum_variance(portfolio: Portfolio) -> pd.Series:
     covariance = centred.T @ (problem.probabilities[:, None] * centred)
     scaled = covariance / (covariance.diagonal().max() or 1.0)  # Daily variances are tiny.
     hessian = sparse.csc_array(np.tril(scaled) + 1e-9 * np.eye(len(scaled)))
-    highs = problem.region.part(rows, continuous).highs()
+    highs = problem.part(rows, continuous).highs()
     highs.setOptionValue("qp_iteration_limit", 1_000_000)
     highs.passHessian(
         len(scaled),

@@ -32,7 +32,7 @@ def test_each_period_earns_with_the_latest_weights(result):
 
 def test_each_search_wins_by_its_own_measure_on_its_window(result):
     past = 1 + RETURNS.loc[1976:1983]
-    outcomes = {name: past @ result.weights.loc[name, 1984] for name in backtest.STRATEGIES}
+    outcomes = {name: past @ result.weights.loc[name, 1984] for name in result.returns}
     worst = {name: rvm.worst_case(y, UTILITIES).value for name, y in outcomes.items()}
     reference = {name: UTILITIES.reference(y).mean() for name, y in outcomes.items()}
     assert worst["robust"] >= max(worst.values()) - 1e-3

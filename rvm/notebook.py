@@ -10,11 +10,11 @@ import difflib
 import html
 import io
 import math
+import re
 import string
 import textwrap
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -22,9 +22,10 @@ import numpy as np
 import pandas as pd
 from IPython.core.getipython import get_ipython
 from IPython.display import publish_display_data
+from pandas.io.formats.style import Styler
 
 from rvm import checks
-from rvm.errors import DataWarning, DomainWarning, InputError
+from rvm.errors import InputError, diverted_warnings
 
 Rule = Callable[[Any, str], Any]
 PIXELS_PER_INCH = 100
@@ -115,12 +116,7 @@ def check_parameters(**rules: Rule) -> None:
 def _injected_names(history: list[str]) -> list[str]:
     """The names set by the latest cell that papermill wrote, which it heads with a comment."""
     injected = [source for source in history if source.startswith("# Parameters\n")]
-    return [
-        node.id
-        for source in injected[-1:]
-        for node in ast.walk(ast.parse(source))
-        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
-    ]
+    return re.findall(r"(?m)^(\w+) = ", injected[-1]) if injected else []
 
 
 def literal(name: object) -> str:
@@ -136,22 +132,9 @@ def literal(name: object) -> str:
     return " ".join(str(name).split()).translate(codes)
 
 
-@contextmanager
-def printed_warnings() -> Iterator[None]:
+def printed_warnings() -> AbstractContextManager[None]:
     """Print the package's warnings as plain output. Others still go to standard error."""
-    ours, show = (DataWarning, DomainWarning), warnings.showwarning
-
-    def print_ours(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-        if issubclass(category, ours):
-            print(textwrap.fill(f"Warning: {message}", 60))
-        else:
-            show(message, category, *place, **more)
-
-    with warnings.catch_warnings():
-        for category in ours:
-            warnings.simplefilter("always", category)
-        warnings.showwarning = print_ours
-        yield
+    return diverted_warnings(lambda message: print(textwrap.fill(f"Warning: {message}", 60)))
 
 
 def say(text: str) -> None:
@@ -204,13 +187,7 @@ def show_table(
     table = table.copy()
     for labels in table.axes:  # The styler escapes labels, but not the names of the axes.
         labels.names = [name and html.escape(str(name)) for name in labels.names]
-    style = table.style.set_uuid("").format(
-        formats,  # type: ignore[arg-type]
-        precision=4,
-        na_rep="–",
-        escape="html",
-    )
-    style.cell_ids = False  # type: ignore[attr-defined]
+    style = Styler(table, formatter=formats, precision=4, na_rep="–", escape="html")  # type: ignore[arg-type]
     for axis in ("index", "columns"):
         style.format_index(
             lambda x: f"{x:g}" if isinstance(x, float) else str(x), axis=axis, escape="html"

@@ -14,8 +14,8 @@ from rvm.cli import ask, report, solve
 from rvm.cli.options import INTERRUPTED, MISUSED, REFUSED, tell
 from rvm.errors import RvmError
 
-# Each has `add_to(commands)`, which sets the `run(options)` to call.
-COMMANDS = (ask, report, solve)
+# Each has its `HELP` for argparse, `add_options(parser)` and `run(options)`.
+COMMANDS = {"ask": ask, "report": report, "solve": solve}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            return int(options.run(options))
+            return int(COMMANDS[options.command].run(options))
     except RvmError as error:
         tell(f"error: {error}")
         return REFUSED
@@ -51,8 +51,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="rvm", description="Robust decisions over a set of utility functions.")
     parser.add_argument("--version", action="version", version=f"rvm {version('rvm')}")
     commands = parser.add_subparsers(required=True, dest="command")
-    for command in COMMANDS:
-        command.add_to(commands)
+    for name, command in COMMANDS.items():
+        command.add_options(commands.add_parser(name, **command.HELP, allow_abbrev=False))
     return parser
 
 

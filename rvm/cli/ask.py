@@ -6,7 +6,6 @@ import json
 import sys
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from rvm.cli import options as shared
 from rvm.cli.options import INTERRUPTED
@@ -14,19 +13,17 @@ from rvm.errors import InputError
 from rvm.interview.conversation import ask, understood
 from rvm.preferences.shapes import SHAPES
 
+HELP = {
+    "help": "answer a few questions about risk, and get a portfolio",
+    "description": "Choose between sure sums and coin tosses, and watch your portfolio change. "
+    "Each answer is saved at once.",
+    "usage": "rvm ask JSON [options]",
+    "epilog": "example: rvm ask me.json --wealth 50000",
+}
 
-def add_to(commands: Any) -> None:
-    """Add the subcommand and its options."""
-    command = commands.add_parser(
-        "ask",
-        help="answer a few questions about risk, and get a portfolio",
-        description="Choose between sure sums and coin tosses, and watch your portfolio change. "
-        "Each answer is saved at once.",
-        usage="rvm ask JSON [options]",
-        epilog="example: rvm ask me.json --wealth 50000",
-        allow_abbrev=False,
-    )
-    command.set_defaults(run=run)
+
+def add_options(command: argparse.ArgumentParser) -> None:
+    """Add the subcommand's options."""
     add = command.add_argument_group("interview").add_argument
     add("preferences", metavar="JSON", help="the preferences file to create or go on from")
     add(
@@ -42,7 +39,7 @@ def run(options: argparse.Namespace) -> int:
     """Hold the interview, and return the exit code."""
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(errors="replace")
-    returns = shared.read_data(options)
+    returns = shared.read_table(options).returns
     try:
         preferences = ask(
             options.preferences,

@@ -7,8 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from rvm import Bounds, Constraint, GroupLimit, MaxAssets, MinPosition, Turnover, checks
 from rvm.datasets import data_path
 from rvm.errors import InputError
@@ -57,11 +55,6 @@ def read_table(options: argparse.Namespace) -> Reading:
     for message in reading.warnings:
         tell(f"warning: {message}")
     return reading
-
-
-def read_data(options: argparse.Namespace) -> pd.DataFrame:
-    """Return just the returns of `read_table`."""
-    return read_table(options).returns
 
 
 def add_preferences(command: argparse.ArgumentParser) -> None:

@@ -1,40 +1,31 @@
 """``rvm report``: write one HTML page on the best portfolio, for someone who reads no formulas."""
 
 import argparse
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
-from rvm import checks
+from rvm import Portfolio, checks
 from rvm.cli import options as shared
 from rvm.cli.options import INTERRUPTED, tell
-from rvm.confidence import check_level
-from rvm.decisions.portfolio import Portfolio
-from rvm.errors import DataWarning, DomainWarning, InputError
+from rvm.errors import InputError, diverted_warnings
 from rvm.files import check_writable, locate, write_atomically
 from rvm.money import CONFIDENCE, LEAST_WEALTH, MOST_WEALTH
 from rvm.report import Study
 
 EXTRA = ("jinja2", "matplotlib", "seaborn")
 SIDE_SHARE = 1 / 12  # of the time limit, for each search but the main one
+HELP = {
+    "help": "write a report on the best portfolio, as one HTML file",
+    "description": "Find the best portfolio, test it on periods that it has not seen, and "
+    "explain it in plain words, in one HTML file.",
+    "usage": "rvm report [FILE] [--preferences JSON] --output HTML [options]",
+    "epilog": "example: rvm report --preferences me.json --output report.html",
+}
 
 
-def add_to(commands: Any) -> None:
-    """Add the subcommand and its options."""
-    command = commands.add_parser(
-        "report",
-        help="write a report on the best portfolio, as one HTML file",
-        description="Find the best portfolio, test it on periods that it has not seen, and "
-        "explain it in plain words, in one HTML file.",
-        usage="rvm report [FILE] [--preferences JSON] --output HTML [options]",
-        epilog="example: rvm report --preferences me.json --output report.html",
-        allow_abbrev=False,
-    )
-    command.set_defaults(run=run)
+def add_options(command: argparse.ArgumentParser) -> None:
+    """Add the subcommand's options."""
     add = command.add_argument_group("report").add_argument
     add("--output", required=True, metavar="HTML", help="the file to write")
     about = "what you invest (default: as in the preferences, or 10000)"
@@ -75,8 +66,13 @@ def _report(options: argparse.Namespace) -> str:
     if options.wealth is not None:
         checks.number(options.wealth, "--wealth", LEAST_WEALTH, MOST_WEALTH)
     seconds = checks.positive(options.time_limit, "--time-limit")
-    confidence = check_level(options.confidence)
-    with _noted() as notes:
+    notes: list[str] = []
+
+    def note(warning: str) -> None:
+        tell(f"warning: {warning}")
+        notes.append(warning)
+
+    with diverted_warnings(note):
         person = shared.chosen_preferences(options)
         constraints = shared.chosen_constraints(options)
         reading = shared.read_table(options)
@@ -93,30 +89,12 @@ def _report(options: argparse.Namespace) -> str:
         side_time_limit=SIDE_SHARE * seconds,
         window=options.window,
         refits=options.refits,
-        confidence=confidence,
+        confidence=options.confidence,
     )
     tell("[1/5] Finding the portfolio")
-    with _noted() as later_notes:
+    with diverted_warnings(note):
         tell(f"      {study.result.message}")
-    return render(study, reading, person, options.wealth, notes + later_notes, tell)
-
-
-@contextmanager
-def _noted() -> Iterator[list[str]]:
-    """Show the package's warnings as ever, and keep them for the page."""
-    notes: list[str] = []
-    show = warnings.showwarning
-
-    def show_and_keep(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-        show(message, category, *place, **more)
-        if issubclass(category, DataWarning | DomainWarning):
-            notes.append(str(message))
-
-    with warnings.catch_warnings():
-        for category in (DataWarning, DomainWarning):  # The page has them under any filter.
-            warnings.simplefilter("always", category)
-        warnings.showwarning = show_and_keep
-        yield notes
+    return render(study, reading, person, options.wealth, notes, tell)
 
 
 def _checked_output(options: argparse.Namespace) -> Path:

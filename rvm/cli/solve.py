@@ -4,35 +4,26 @@ import argparse
 import json
 from contextlib import suppress
 from textwrap import fill
-from typing import Any
 
+from rvm import Portfolio, Preferences, Result, UtilitySet, solve
 from rvm.cli import options as shared
 from rvm.cli.options import INTERRUPTED, tell
 from rvm.confidence import ConfidenceBound, check_level, check_sample, confidence_bound
-from rvm.decisions.portfolio import Portfolio
-from rvm.money import WEALTH, Money, estimate_sentence, table_sentence
-from rvm.preferences.utility_set import UtilitySet
-from rvm.preferences_file import Preferences
+from rvm.money import WEALTH, Money, estimate_sentence, period, table_sentence
 from rvm.reader.notes import counted
-from rvm.report.wording import period
-from rvm.solvers.dispatch import solve
-from rvm.solvers.result import Result
 
 DEFAULT_SAMPLES = {"milp": 30, "heuristic": 1800}
+HELP = {
+    "help": "find the portfolio with the best worst case",
+    "description": "Find the portfolio with the best worst case over a set of utilities, and "
+    "prove it.",
+    "usage": "rvm solve [FILE] [options]",
+    "epilog": "example: rvm solve prices.csv --unit price --horizon year --preferences me.json",
+}
 
 
-def add_to(commands: Any) -> None:
-    """Add the subcommand and its options."""
-    command = commands.add_parser(
-        "solve",
-        help="find the portfolio with the best worst case",
-        description="Find the portfolio with the best worst case over a set of utilities, and "
-        "prove it.",
-        usage="rvm solve [FILE] [options]",
-        epilog="example: rvm solve prices.csv --unit price --horizon year --preferences me.json",
-        allow_abbrev=False,
-    )
-    command.set_defaults(run=run)
+def add_options(command: argparse.ArgumentParser) -> None:
+    """Add the subcommand's options."""
     shared.add_data(command)
     shared.add_preferences(command)
     shared.add_constraints(command)

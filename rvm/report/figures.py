@@ -109,10 +109,9 @@ def _label_periods(ax: Axes, periods: pd.Index, first: int) -> None:
     ]
     room = max(int((_inches(ax) - 1) / (0.3 + 0.085 * max(map(len, labels)))), 1)
     step = -(-len(labels) // room)
-    places = range(0, len(labels), step)
-    ax.set_xticks([first + place for place in places])
-    for_drawing = plots.literal(labels[place] for place in places)
-    ax.set_xticklabels(for_drawing, fontfamily=plt.rcParams["font.family"])
+    places = range(first, first + len(labels), step)
+    for_drawing = plots.literal(labels[::step])
+    ax.set_xticks(places, for_drawing, fontfamily=plt.rcParams["font.family"])
 
 
 def _legend(ax: Axes, drawn: dict, names: Mapping[str, str] | None, columns: int) -> None:

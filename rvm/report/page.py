@@ -2,29 +2,30 @@
 
 import base64
 import io
+import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
 import jinja2
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from rvm import plots
 from rvm.decisions.constraints import sentences
 from rvm.errors import RvmError
-from rvm.money import WEALTH, Money, odds
+from rvm.money import WEALTH, Money, odds, period
 from rvm.preferences.criteria import CRITERIA, SureSum
 from rvm.preferences.shapes import ANY, SHAPES
 from rvm.preferences_file import LINEAR, Preferences
 from rvm.reader import UNITS, Reading
 from rvm.reader.notes import counted
-from rvm.report import figures, wording
+from rvm.report import figures
 from rvm.report.study import LOSS, SHORTEST_WALK, Study
 
-HELD = 0.0005  # A smaller weight would be shown as 0.0%.
 RANGED = 0.005  # The end of a range would be shown as 0%, up to this.
 DRAWS = 100  # of the bootstrap of the walk
 SIZES = {"wide": (8.0, 3.3), "narrow": (3.9, 3.5)}  # inches, for a desktop and for a phone
@@ -57,24 +58,24 @@ def render(
     """
     asked_at = preferences.wealth if preferences else None
     money, asked = Money(wealth or asked_at or WEALTH), Money(asked_at or wealth or WEALTH)
-    noun, length = wording.period(study.returns)
+    noun, length = period(study.returns)
     linear = preferences is not None and preferences.reference == LINEAR and not preferences.bounds
+    decimals = 2 if study.returns.mean(axis="columns").abs().mean() < 0.02 else 1  # days and weeks
 
     tell("[2/5] Allowing for luck")
     estimate, no_estimate = _attempt(lambda: study.estimate, tell)
     refits, _ = _attempt(lambda: estimate and estimate.weights, tell)
     tell("[3/5] Trying the other criteria")
-    choices = _choices(study)
+    choices = pd.DataFrame({name: result.x for name, result in study.by_criterion.items()})
     tell("[4/5] Walking forward")
     walk, no_walk = _attempt(partial(_walk, study, linear, noun, money.wealth), tell)
     tell("[5/5] Drawing the page")
     outcomes = study.seen.copy()
     if refits is not None:
         outcomes.insert(1, "unseen", estimate.unseen.to_numpy() - 1)
-    return _template(study, asked).render(
+    return _template().render(
         study=study,
-        result=study.result,
-        rule=CRITERIA[study.criterion],
+        rules={name: CRITERIA[name]() for name in study.by_criterion},
         reading=reading,
         unit=UNITS[reading.unit],
         preferences=preferences,
@@ -84,7 +85,7 @@ def render(
         example_sum=not (wealth or asked_at),
         noun=noun,
         length=length,
-        labels=study.returns.index.astype(str),
+        gain=partial(percent, signed=True, decimals=decimals),
         estimate=estimate,
         no_estimate=no_estimate,
         refits=0 if refits is None else len(refits),
@@ -93,8 +94,7 @@ def render(
         warnings=list(dict.fromkeys([*reading.warnings, *warnings])),
         limits=sentences(study.portfolio.constraints),
         holdings=_holdings(study.result.x, refits, money),
-        assets=study.returns.agg(["mean", "min", "max"]).T,
-        choices=choices,
+        choices=choices.sort_values(list(study.by_criterion), key=abs, ascending=False),
         seen=study.describe(outcomes).rename(NAMES),
         seen_figure=_drawn(partial(figures.outcomes, outcomes, NAMES, noun)),
         histogram=len(outcomes) > figures.MOST_BARS,
@@ -105,7 +105,8 @@ def render(
     )
 
 
-def _template(study: Study, asked: Money) -> jinja2.Template:
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
         autoescape=True,
@@ -113,10 +114,7 @@ def _template(study: Study, asked: Money) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    decimals = 2 if study.seen["equal weights"].abs().mean() < 0.02 else 1  # for days and weeks
-    environment.filters.update(percent=wording.percent, points=wording.points, odds=odds)
-    environment.filters.update(counted=counted, option=partial(wording.option, money=asked))
-    environment.filters["gain"] = partial(wording.percent, signed=True, decimals=decimals)
+    environment.filters.update(percent=percent, points=points, odds=odds, counted=counted)
     return environment.get_template("report.html")
 
 
@@ -143,23 +141,12 @@ def _harder(tests: dict[str, Any]) -> dict[str, Any] | None:
 def _holdings(weights: pd.Series, refits: pd.DataFrame | None, money: Money) -> list[Any]:
     """List the assets that the portfolio or a refit holds, the largest position first."""
     rows = pd.DataFrame({"name": weights.index, "weight": weights})
-    rows["sum"] = wording.split(weights, money)
+    rows["sum"] = split(weights, money)
     rows["held"] = rows["sum"] != money(0)
     choices = pd.concat([weights.to_frame().T, refits])
     rows["low"], rows["high"] = choices.min(), choices.max()
     rows = rows[rows["held"] | (choices.abs().max() > RANGED)]
     return rows.sort_values(["weight", "high"], key=abs, ascending=False).to_dict("records")
-
-
-def _choices(study: Study) -> dict[str, Any]:
-    """Set the criteria's portfolios side by side."""
-    weights = pd.DataFrame({name: result.x for name, result in study.by_criterion.items()})
-    held = weights[weights.abs().max(axis="columns") >= HELD]
-    return {
-        "rules": [(CRITERIA[name](), result) for name, result in study.by_criterion.items()],
-        "weights": held.sort_values(list(study.by_criterion), key=abs, ascending=False),
-        "facts": study.describe(study.returns @ weights),
-    }
 
 
 def _walk(study: Study, linear: bool, noun: str, wealth: float) -> dict[str, Any] | None:
@@ -174,7 +161,6 @@ def _walk(study: Study, linear: bool, noun: str, wealth: float) -> dict[str, Any
     leads = study.leads(["equal weights"], SureSum.name, draws=DRAWS, time_limit=seconds)
     return {
         "earned": earned["robust"],
-        "labels": earned.index.astype(str),
         "names": {name: names[str(name)] for name in earned},
         "linear": linear,
         "facts": facts.rename(names),
@@ -199,3 +185,23 @@ def _drawn(draw: Callable[..., object]) -> dict[str, str]:
             drawing = base64.b64encode(file.getvalue()).decode()
             addresses[name] = f"data:image/svg+xml;base64,{drawing}"
     return addresses
+
+
+def split(weights: pd.Series, money: Money) -> list[str]:
+    """Write the sums in each asset so that they add up. The largest remainders are raised."""
+    scale = money.wealth * 10**money.decimals
+    exact = weights.to_numpy() * scale
+    units = np.floor(exact)
+    units[np.argsort(units - exact, kind="stable")[: round(exact.sum() - units.sum())]] += 1
+    return [money(count / scale) for count in units]
+
+
+def percent(fraction: float, signed: bool = False, decimals: int = 1) -> str:
+    """Write a fraction in per cent, with a true minus sign, and with no sign on zero."""
+    sign = "+" if signed and round(100 * fraction, decimals) else ""
+    return f"{fraction:{sign}z,.{decimals}%}".replace("-", "−")
+
+
+def points(gap: float) -> str:
+    """Write a gap in utility as points in 100, rounded up so that it stays a bound."""
+    return f"{max(math.ceil(10_000 * gap - 1e-4), 1) / 100:g}"

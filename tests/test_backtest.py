@@ -9,7 +9,7 @@ from rvm.backtest import _check_order, minimum_variance, walk_forward
 from rvm.preferences_file import Preferences
 
 RETURNS = rvm.paper_returns()[["T-bills", "NASDAQ", "Gold"]].iloc[:13]
-UTILITIES = rvm.paper_utility_set()
+UTILITIES = Preferences(shape="concave").utility_set()
 
 
 def walk(returns=RETURNS, constraints=(), **options):
@@ -30,14 +30,20 @@ def test_each_period_earns_with_the_latest_weights(result):
         assert result.returns.loc[year, "robust"] == pytest.approx(earned)
 
 
-def test_each_search_wins_by_its_own_measure_on_its_window(result):
-    past = 1 + RETURNS.loc[1976:1983]
+def test_each_search_wins_by_its_own_measure_on_its_window():
+    utilities, past = rvm.paper_utility_set(), 1 + RETURNS.loc[1976:1983]
+    result = walk_forward(RETURNS.loc[1976:], utilities, window=8, hold=3, gap=1e-3, workers=1)
     outcomes = {name: past @ result.weights.loc[name, 1984] for name in result.returns}
-    worst = {name: rvm.worst_case(y, UTILITIES).value for name, y in outcomes.items()}
-    reference = {name: UTILITIES.reference(y).mean() for name, y in outcomes.items()}
+    worst = {name: rvm.worst_case(y, utilities).value for name, y in outcomes.items()}
+    reference = {name: utilities.reference(y).mean() for name, y in outcomes.items()}
     assert worst["robust"] >= max(worst.values()) - 1e-3
     assert reference["reference"] >= max(reference.values()) - 1e-3
     assert min(outcomes, key=lambda name: outcomes[name].var()) == "minimum variance"
+
+
+def test_a_choice_sees_only_its_window(result):
+    shorter = walk(RETURNS.loc[1976:]).weights
+    pd.testing.assert_frame_equal(shorter.xs(1984, level=1), result.weights.xs(1984, level=1))
 
 
 def test_no_choice_sees_the_future(result):
@@ -86,7 +92,7 @@ def test_a_set_with_no_reference_has_no_such_rival():
     band = rvm.UtilitySet.band(rvm.cara(2), 0.5, 2)
     general = rvm.UtilitySet(band.lower, band.upper)
     with_it, without = (
-        walk_forward(RETURNS, utilities, window=8, hold=5, workers=1).returns
+        walk_forward(RETURNS.iloc[:6, 1:], utilities, window=4, hold=2, workers=1).returns
         for utilities in (band, general)
     )
     assert list(without) == ["robust", "minimum variance", "equal weights"]

@@ -1,7 +1,5 @@
 """The plots draw the numbers that they are given, on labelled axes."""
 
-import subprocess
-import sys
 import warnings
 
 import matplotlib.pyplot as plt
@@ -19,11 +17,6 @@ def style():
         plots.use_style()
         yield
     plt.close("all")
-
-
-def test_the_package_does_not_import_matplotlib():
-    code = "import sys, rvm; sys.exit('matplotlib' in sys.modules or 'IPython' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_the_envelope_of_a_band_around_a_line():

@@ -36,8 +36,12 @@ def run(step, **options):
     return table
 
 
-def test_rows_follow_the_axes_and_keep_failures_and_warnings(step):
-    table = run(step, workers=1)
+@pytest.fixture(scope="module")
+def table(step):
+    return run(step, workers=1)
+
+
+def test_rows_follow_the_axes_and_keep_failures_and_warnings(step, table):
     assert list(table.columns) == ["n", "seed", "value", "warning", "error"]
     assert table[["n", "seed"]].values.tolist() == [[n, s] for n in (1, 40) for s in range(3)]
     assert table["error"][:3].str.startswith("EmptySetError: The utility set is empty").all()
@@ -46,8 +50,8 @@ def test_rows_follow_the_axes_and_keep_failures_and_warnings(step):
     assert table["warning"].notna().tolist() == [False] * 5 + [True]
 
 
-def test_the_table_does_not_depend_on_the_workers(step):
-    pd.testing.assert_frame_equal(run(step, workers=2), run(step, workers=1), check_exact=True)
+def test_the_table_does_not_depend_on_the_workers(step, table):
+    pd.testing.assert_frame_equal(run(step, workers=2), table, check_exact=True)
     processes = sweep(lambda seed: {"process": os.getpid()}, seed=range(3), workers=2)["process"]
     assert os.getpid() not in set(processes)
 
@@ -66,12 +70,12 @@ def test_workers_know_the_criteria_and_shapes_that_the_caller_has_added(monkeypa
     assert table["value"].tolist() == pytest.approx([0.25, 0.5])
 
 
-def test_the_multiprocessing_backend_takes_a_closure_too(step):
+def test_the_multiprocessing_backend_takes_a_closure_too(step, table):
     with joblib.parallel_config(backend="multiprocessing"):
-        table = run(step, workers=2)
+        found = run(step, workers=2)
         processes = sweep(lambda seed: {"process": os.getpid()}, seed=range(3), workers=2)
     assert os.getpid() not in set(processes["process"])
-    pd.testing.assert_frame_equal(table, run(step, workers=1), check_exact=True)
+    pd.testing.assert_frame_equal(found, table, check_exact=True)
 
 
 def test_every_core_is_the_default_unless_joblib_is_told_otherwise():
@@ -83,20 +87,23 @@ def test_every_core_is_the_default_unless_joblib_is_told_otherwise():
         assert set(sweep(where, seed=[0, 1])["process"]) == {os.getpid()}
 
 
-def test_the_same_call_runs_on_a_dask_cluster(step):
+def test_the_same_call_runs_on_a_dask_cluster(step, table):
+    """The worker shares this process, but is reached by a socket, so the steps are pickled."""
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
         n_workers=1,
         threads_per_worker=2,
+        processes=False,
+        protocol="tcp://",
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )
     with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
-        table = run(step)
-        processes = sweep(lambda seed: {"process": os.getpid()}, seed=range(4))["process"]
-        assert set(processes) <= set(client.run(os.getpid).values())
-    pd.testing.assert_frame_equal(table, run(step, workers=1), check_exact=True)
+        found = run(step)
+        places = sweep(lambda seed: {"worker": distributed.get_worker().address}, seed=range(4))
+        assert set(places["worker"]) == set(client.nthreads())
+    pd.testing.assert_frame_equal(found, table, check_exact=True)
 
 
 def test_threads_do_not_mix_their_warnings_and_sweeps_nest():

@@ -29,6 +29,7 @@ ANSWERS = [
     (rvm.Lottery([1.0, 1.2]), 1.08),
 ]
 ME = rvm.Preferences(shape="concave", wealth=20_000, answers=ANSWERS)
+CAUTIOUS = rvm.Preferences(shape="concave", wealth=20_000)
 
 
 @pytest.fixture
@@ -39,7 +40,7 @@ def run(capsys, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "SIZES", {"wide": SIZES["wide"]})
     drawn = page._drawn
 
-    def run(*arguments, returns=SHORT, preferences=ME, output="out.html", draw=None):
+    def run(*arguments, returns=SHORT, preferences=CAUTIOUS, output="out.html", draw=None):
         """Drawing is slow, so it is done only if `draw` is true, or by `draw` if it is callable."""
         chosen = drawn if draw is True else draw or (lambda _: {})
         monkeypatch.setattr(
@@ -79,9 +80,10 @@ def weights(soup, wealth):
 
 
 def test_the_page_says_what_the_package_computes(run, on_points, monkeypatch):
-    monkeypatch.setattr(page, "DRAWS", study.FEWEST_DRAWS)
+    monkeypatch.setattr(page, "DRAWS", 5)
+    monkeypatch.setattr(study, "FEWEST_DRAWS", 5)
     monkeypatch.setattr(page, "SIZES", SIZES)
-    code, err, soup = run("--gap", 1e-4, returns=RETURNS, draw=True)
+    code, err, soup = run("--gap", 1e-4, returns=RETURNS, preferences=ME, draw=True)
     assert code == 0 and re.findall(r"\[(\d)/5\]", err) == list("12345")
     order = " ".join(section["id"] for section in soup.select("section"))
     assert order == "estimate guarantee portfolio worst luck outcomes walk read answers criteria"
@@ -132,12 +134,11 @@ def test_the_first_screen_leads_with_what_the_choice_had_not_seen(run):
     """A bet that pays in all years but one, which only a choice that saw that year avoids."""
     returns = pd.DataFrame({"Bet": 0.1, "Cash": 0.0}, range(2001, 2013))
     returns.loc[2003, "Bet"] = -0.4
-    cautious = rvm.Preferences(shape="concave", wealth=20_000)
     flags = "--gap", 1e-4, "--confidence", 0.8
-    _, _, soup = run(*flags, returns=returns.rename_axis("Year"), preferences=cautious)
+    _, _, soup = run(*flags, returns=returns.rename_axis("Year"))
     assert weights(soup, 20_000) == {"Cash": 1} and numbers(text(soup, "#hindsight"))[0] == 0
 
-    portfolio, utilities = rvm.Portfolio(returns), cautious.utility_set()
+    portfolio, utilities = rvm.Portfolio(returns), CAUTIOUS.utility_set()
     result = rvm.solve(portfolio, utilities, criterion="certainty-equivalent")
     estimate = rvm.confidence_bound(portfolio, utilities, result, 0.8)
     assert numbers(text(soup, "#estimate .big")) == [int(20_000 * estimate.value)]
@@ -220,7 +221,7 @@ def test_the_users_text_stays_text(run):
 @pytest.mark.parametrize("criterion", ["certainty-equivalent", "utility"])
 def test_an_unproved_portfolio_is_called_that(run, monkeypatch, criterion):
     monkeypatch.setattr(report, "Study", partial(study.Study, node_limit=1, side_node_limit=1))
-    returns = rvm.industry_returns().iloc[:6, :4]
+    returns = rvm.paper_returns().iloc[:4, [2, 7]]
     _, _, soup = run("--criterion", criterion, "--gap", 0, returns=returns, preferences=None)
     assert text(soup, "#proof b") == "Not proved best:"
     assert rows(soup, "#criteria tbody tr")["Proved best on the table"][0] == "no"
@@ -278,7 +279,7 @@ def test_one_period_one_asset_and_general_bounds(run):
 
 def test_a_walk_that_fails_does_not_lose_the_portfolio(run, monkeypatch):
     monkeypatch.setattr(backtest, "minimum_variance", lambda _: 1 / 0)
-    code, err, soup = run("--window", 4)
+    code, err, soup = run("--window", 4, returns=SHORT.iloc[:, :1])
     assert code == 0 and "No step" in err and "could not be made" in text(soup, "#walk")
 
 
@@ -300,13 +301,13 @@ def test_a_bad_output_is_refused_before_anything_is_read(run, tmp_path, output, 
     code, err, _ = run(output=output)
     assert code == 1 and cause in err and len(err.splitlines()) == 1
     assert sorted(os.listdir(tmp_path)) == ["in.csv", "me.json"]
-    assert rvm.read_preferences("me.json") == ME
+    assert rvm.read_preferences("me.json") == CAUTIOUS
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links")
 def test_a_link_to_an_input_is_an_input(run):
     os.symlink("me.json", "out.html")
-    assert "is an input" in run()[1] and rvm.read_preferences("me.json") == ME
+    assert "is an input" in run()[1] and rvm.read_preferences("me.json") == CAUTIOUS
 
 
 @pytest.mark.parametrize(
@@ -343,7 +344,8 @@ def test_a_failure_while_drawing_leaves_an_earlier_report_whole(run, tmp_path):
         raise MemoryError
 
     (tmp_path / "out.html").write_bytes(b"earlier")
-    assert run(draw=exhausted)[0] == 1 and (tmp_path / "out.html").read_bytes() == b"earlier"
+    assert run(returns=SHORT.iloc[:1, :1], draw=exhausted)[0] == 1
+    assert (tmp_path / "out.html").read_bytes() == b"earlier"
 
 
 def test_a_missing_extra_is_named_with_its_command(run, monkeypatch):

@@ -30,7 +30,7 @@ def run(capsys):
 
 @pytest.fixture
 def small(tmp_path):
-    rvm.paper_returns().iloc[:6, [0, 4, 7]].to_csv(tmp_path / "small.csv")
+    rvm.paper_returns().iloc[:6, [4, 7]].to_csv(tmp_path / "small.csv")
     return tmp_path / "small.csv", "--unit", "fraction"
 
 
@@ -72,7 +72,7 @@ def test_the_seed_decides_iid_samples(run, small):
     options = [*small, "--gap", 0.01, "--samples", 100, "--sampling", "iid", "--json", "--seed"]
     values = [json.loads(run(*options, seed)[1])["value"] for seed in (1, 1, 2)]
     assert values[0] == values[1] != values[2]
-    assert "--seed has no effect" in run(*small, "--seed", 1, "--gap", 0.1)[2]
+    assert "--seed has no effect" in run(*small, "--seed", 1, "--columns", "Gold")[2]
 
 
 def test_warnings_are_plain_lines(run, tmp_path):
@@ -133,7 +133,7 @@ def test_the_module_runs_without_unicode_and_without_the_extra(tmp_path):
     )
     assert done.returncode == 0 and rb"\u20ac" in done.stdout
     imported = {line.split("|")[-1].strip() for line in done.stderr.decode().splitlines()}
-    assert "rvm.cli.report" in imported and not imported & set(cli.report.EXTRA)
+    assert "rvm.cli.report" in imported and not imported & {*cli.report.EXTRA, "IPython"}
 
 
 @pytest.fixture

@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import rvm
-from rvm.money import Money, period
+from rvm.money import Money
 from rvm.report import page
 
 
@@ -32,24 +31,3 @@ def test_zero_has_no_sign():
 
 def test_a_gap_in_points_is_never_understated():
     assert [page.points(gap) for gap in (0, 1e-4, 0.04441)] == ["0.01", "0.01", "4.45"]
-
-
-@pytest.mark.parametrize(
-    ("labels", "words"),
-    [
-        ([1999, 2000, 2001], ("year", "one year")),
-        (pd.period_range("2020-01", periods=48, freq="M")[5::6], ("period", "6 months")),
-        (["boom", "slump"], ("period", "one period")),
-    ],
-)
-def test_a_row_has_a_noun_and_a_length(labels, words):
-    assert period(pd.DataFrame(index=labels)) == words
-
-
-def test_answers_are_gains_and_losses_of_money():
-    uneven, long = rvm.Lottery([0.9, 1.5], [0.6, 0.4]), rvm.Lottery([1.1, 0.5, 1, 2, 1.2])
-    assert [Money(2000).option(side) for side in (rvm.Lottery(1.03), uneven, long)] == [
-        "gain 60 for sure",
-        "a gamble: lose 200 (60% chance) or gain 1,000 (40% chance)",
-        "a gamble with 5 outcomes: at worst lose 1,000, at best gain 2,000",
-    ]

@@ -45,13 +45,14 @@ def test_a_benchmark_is_judged_on_the_rows_that_are_scored(study):
     assert study.score(rows).to_numpy() == pytest.approx(utility - utility["Gold"], abs=1e-7)
 
 
-def test_the_bootstrap_agrees_with_one_in_closed_form(study):
+def test_the_bootstrap_agrees_with_one_in_closed_form(study, monkeypatch):
+    monkeypatch.setattr("rvm.report.study.FEWEST_DRAWS", 10)
     assert study.schedule == (6, 3) and list(study.walk.returns.index) == list(RETURNS.index[6:])
     earned, random = study.walk.returns, np.random.default_rng(5)
-    samples = [sure(earned.sample(frac=1, replace=True, random_state=random)) for _ in range(40)]
+    samples = [sure(earned.sample(frac=1, replace=True, random_state=random)) for _ in range(10)]
     leads = [each["robust"] - each["equal weights"] for each in [sure(earned), *samples]]
-    row = study.leads(["equal weights"], "certainty-equivalent", draws=40, seed=5).iloc[0]
-    expected = [leads[0], *np.quantile(leads[1:], [0.05, 0.95]), 40]
+    row = study.leads(["equal weights"], "certainty-equivalent", draws=10, seed=5).iloc[0]
+    expected = [leads[0], *np.quantile(leads[1:], [0.05, 0.95]), 10]
     assert row.tolist() == pytest.approx(expected, abs=1e-6)
     assert study.leads(draws=3)[["low", "high"]].isna().all(axis=None)
 

@@ -151,12 +151,11 @@ def _check_order(labels: pd.Index) -> None:
     if any(isinstance(label, str) for label in labels):
         texts, times = [str(label).strip() for label in labels], pd.Index([])
         dates = [text for text in texts if is_period(text)]  # A last row may be "Mean".
-        if len(dates) > len(texts) / 2:
-            with suppress(DataError):
-                times = read_periods(dates, True, Notes())
         numbers = [[int(number) for number in re.findall("[0-9]+", text)] for text in texts]
         month_ends = all(len(found) == 1 and 28 <= found[0] <= 31 for found in numbers)
-        times = times[:0] if month_ends else times  # "Jan 31, Feb 28" may be days, not years.
+        if len(dates) > len(texts) / 2 and not month_ends:  # "Jan 31" may be a day, not a year.
+            with suppress(DataError):
+                times = read_periods(dates, True, Notes())
         counts_up = all(a < b for a, b in pairwise(numbers))  # as FY23 and FY24 do
         if len(times) < len(texts) and times.is_monotonic_increasing and not counts_up:
             warnings.warn(

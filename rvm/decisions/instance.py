@@ -34,7 +34,10 @@ class Outcomes:
 
 @dataclass(frozen=True, eq=False)
 class Instance(Polyhedron, Outcomes):
-    """The fields of a ``Problem``, neither checked nor scaled, so a solver may restate them."""
+    """A ``Problem`` that is neither checked nor scaled again, so a solver may restate it.
+
+    The fields of the last base come first.
+    """
 
     names: pd.Index
     scenarios: pd.Index
@@ -54,10 +57,9 @@ class Instance(Polyhedron, Outcomes):
     def inequalities(self, first: int = 0) -> tuple[Array, Array]:
         """Return the rows from `first` on as A and b in A x ≤ b, with no coefficient above 1."""
         part = self.part(np.arange(first, self.rows.shape[0]), np.arange(self.lower.size))
-        rows, limits = part.halfspaces[0].toarray(), part.halfspaces[1]
-        sizes = np.abs(rows).max(axis=1)
-        sizes[sizes == 0] = 1.0
-        return rows / sizes[:, None], limits / sizes
+        rows, limits = part.halfspaces
+        rows, sizes = normalised(rows.toarray())
+        return rows, limits / sizes
 
     @cached_property
     def feasible_point(self) -> Array:

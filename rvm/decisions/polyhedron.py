@@ -42,14 +42,13 @@ class Polyhedron:
     def part(self, rows: Indices, columns: Indices) -> "Polyhedron":
         """Return some rows in some variables."""
         sides = self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns]
-        part = Polyhedron(self.rows[rows][:, columns], *sides, self.integer[columns])
-        return part.between(part.lower, part.upper)
+        return Polyhedron(self.rows[rows][:, columns], *sides, self.integer[columns])
 
-    def between(self, lower: Array, upper: Array) -> Self:
+    def between(self, lower: Array, upper: Array) -> "Polyhedron":
         """Return the set with other bounds. Those of integer variables are rounded inwards."""
         lower = np.where(self.integer, np.ceil(lower - 1e-9), lower)
         upper = np.where(self.integer, np.floor(upper + 1e-9), upper)
-        return replace(self, lower=lower, upper=upper)
+        return Polyhedron(self.rows, self.row_lower, self.row_upper, lower, upper, self.integer)
 
     def with_cuts(self, rows: Any, limits: Any) -> Self:
         """Return the set with more rows: rows @ x ≤ limits."""

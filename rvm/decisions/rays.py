@@ -29,10 +29,8 @@ def check_rays(problem: Instance) -> None:
     One LP looks for a ray in each scenario taken alone. Only a scenario that has one needs an LP
     over the rays of all X.
     """
-    if (
-        np.isfinite(problem.box).all()
-        or problem.maxima(problem.slopes, lambda: True).max() < np.inf
-    ):
+    boxed = np.isfinite(problem.box).all()
+    if boxed or np.isfinite(problem.maxima(problem.slopes, stop=lambda: True)).all():
         return
     rays = _rays(problem)
     alone, _ = _scenarios_apart(rays, problem.row_owners)
@@ -102,10 +100,10 @@ def _within(problem: Instance, lower: Array, upper: Array, start: Array | None) 
     """Put these bounds in place of huge ones, but keep the decisions that are known."""
     known = [problem.feasible_point] if start is None else [problem.feasible_point, start]
     huge = np.abs(problem.box) > LARGEST
-    lower = np.where(huge[0], np.min([lower, *known], axis=0), -np.inf)
-    upper = np.where(huge[1], np.max([upper, *known], axis=0), np.inf)
-    bounded = problem.between(np.maximum(lower, problem.lower), np.minimum(upper, problem.upper))
-    return bounded.restated(feasible_point=problem.feasible_point)
+    lower = np.where(huge[0], np.min([lower, *known], axis=0), problem.lower)
+    upper = np.where(huge[1], np.max([upper, *known], axis=0), problem.upper)
+    region = problem.between(np.maximum(lower, problem.lower), np.minimum(upper, problem.upper))
+    return problem.restated(lower=region.lower, upper=region.upper, feasible_point=known[0])
 
 
 def _check_size(problem: Instance, index: Any, size: float) -> None:
@@ -157,11 +155,11 @@ def _vertex_bounds(region: Polyhedron) -> Sides:
         idle = np.isinf(lowest) & (highest == -np.inf)  # Nothing stops it either way, so 0 will do.
         highest[idle] = lowest[idle] = 0.0
         capped = np.isinf(upper) & np.isfinite(highest)
-        floored = np.isinf(lower) & np.isfinite(lowest)
-        if not (capped | floored).any():
+        propped = np.isinf(lower) & np.isfinite(lowest)
+        if not (capped | propped).any():
             break
         upper = np.where(capped, np.where(region.integer, np.ceil(highest), highest), upper)
-        lower = np.where(floored, np.where(region.integer, np.floor(lowest), lowest), lower)
+        lower = np.where(propped, np.where(region.integer, np.floor(lowest), lowest), lower)
         lower, upper = region.propagate(lower, upper, rounds=2)
     return lower, upper
 
@@ -184,9 +182,8 @@ def _first_stage_bounds(problem: Instance, floors: Array, stop: Callable[[], obj
                     alone, variables = _scenarios_apart(problem, problem.row_owners)
                     apart = alone.with_floor(floors).highs()
                 copies = variables == index
-                if copies.sum() == len(floors) and np.isfinite(
-                    maximise(apart, sign * copies, stop)
-                ):
+                everywhere = copies.sum() == len(floors)
+                if everywhere and np.isfinite(maximise(apart, sign * copies, stop)):
                     far = (sign * np.array(apart.getSolution().col_value)[copies]).max()
                     most = far if far <= LARGEST else most
             side[index] = sign * np.fmin(sign * side[index], most + MARGIN * (1 + abs(most)))

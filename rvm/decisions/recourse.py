@@ -55,7 +55,8 @@ class Stages:
     def __init__(self, problem: Instance):
         self.problem, recourse = problem, problem.owners != SHARED
         self.shared = shared = np.flatnonzero(~recourse)
-        self.first = problem.part(np.flatnonzero(problem.row_owners == SHARED), shared)
+        self.region = problem.between(problem.lower, problem.upper)  # rounded, for integers
+        self.first = self.region.part(np.flatnonzero(problem.row_owners == SHARED), shared)
         self.has_recourse = bool(recourse.any())
         self.integer_recourse = bool(problem.integer[recourse].any())
 
@@ -67,23 +68,22 @@ class Stages:
         self.drives = (self.direct != 0).sum(axis=0) + (self.links != 0).sum(axis=0) > 0
         group_of = np.bincount(problem.owners[recourse]).cumsum() // GROUP
         groups = np.unique(group_of[problem.owners[recourse]])
-        self.groups = [_Programs(problem, np.flatnonzero(group_of == g)) for g in groups]
+        self.groups = [_Programs(self, np.flatnonzero(group_of == g)) for g in groups]
 
     def respond(self, z: Array) -> Response | None:
         """Return the best recourse to z, or ``None`` if some scenario has none."""
-        problem, links = self.problem, self.links
+        problem = self.problem
         if not self.has_recourse:
             return Response(z, problem.outcomes(z), self.direct)
-        x, prices, used = np.zeros(len(problem.lower)), np.zeros(len(problem.row_lower)), links @ z
+        x, prices = np.zeros(len(problem.lower)), np.zeros(len(problem.row_lower))
         x[self.shared] = z
+        used = problem.rows @ x  # T z, since v is still 0
         for group in self.groups:
             if (solution := group.solve(used[group.rows])) is None:
                 self._add_feasibility_cut(x, group)
                 return None
             x[group.columns], prices[group.rows] = solution
-        cells = problem.row_owners[links.row], links.col
-        indirect = sparse.coo_array((prices[links.row] * links.data, cells), self.direct.shape)
-        return Response(x, problem.outcomes(x), self.direct - indirect)
+        return Response(x, problem.outcomes(x), self.direct - self._by_scenario(prices))
 
     def with_integer_recourse(
         self, x: Array, stop: Callable[[], object] = never
@@ -94,12 +94,12 @@ class Stages:
             The decision, if one was found, and the most that each outcome can then be.
         """
         problem, x = self.problem, x.copy()
-        most, used = problem.outcomes(x), self.links @ x[self.shared]
+        most, used = problem.outcomes(x), problem.rows @ np.where(problem.owners == SHARED, x, 0.0)
         fractional = problem.integer & (abs(x - x.round()) > TOLERANCE)
         for k in np.setdiff1d(problem.owners[fractional], SHARED):
             if stop():
                 return None, most
-            program = _Programs(problem, np.array([k]))
+            program = _Programs(self, np.array([k]))
             best, shortfall = program.solve_integer(used[program.rows], x[program.columns])
             most[k] -= shortfall
             if best is None:
@@ -107,15 +107,25 @@ class Stages:
             x[program.columns] = best
         return np.where(problem.integer, x.round(), x), most
 
+    def _by_scenario(self, prices: Array) -> Matrix:
+        """Return π_k T_k for each scenario."""
+        links, shape = self.links, self.direct.shape
+        values, scenario = prices[links.row] * links.data, self.problem.row_owners[links.row]
+        if sparse.issparse(self.direct) and shape[0] * shape[1] > 10 * links.nnz:
+            return sparse.csr_array((values, (scenario, links.col)), shape)
+        cells = np.bincount(scenario * shape[1] + links.col, values, shape[0] * shape[1])
+        return cells.reshape(shape)
+
     def _add_feasibility_cut(self, x: Array, group: "_Programs") -> None:
         """Cut off the first stage of x, which leaves a scenario of this group without recourse.
 
-        By Farkas's lemma some multipliers π prove that, and X keeps π T z below its value here.
+        By Farkas's lemma some multipliers π prove that. They bound π T z, which is too large here.
         """
-        prices = np.zeros(len(self.problem.row_lower))
-        prices[group.rows] = -group.highs.getDualRay()[2]  # type: ignore[attr-defined]
-        row = np.where(self.problem.owners == SHARED, prices @ self.problem.rows, 0.0)
-        limit, size = self.problem.dual_bound(row, prices, x), abs(row).max()
+        _, found, ray = group.highs.getDualRay()  # type: ignore[attr-defined]
+        prices = np.zeros(len(self.region.row_lower))
+        prices[group.rows] = -ray if found else 0.0
+        row = np.where(self.problem.owners == SHARED, prices @ self.region.rows, 0.0)
+        limit, size = self.region.dual_bound(row, prices, x), abs(row).max()
         if size and row @ x > limit + TOLERANCE * size:
             self.first = self.first.with_cuts([row[self.shared] / size], [limit / size])
 
@@ -127,13 +137,14 @@ class _Programs:
         rows, columns: Their numbers in the problem.
         region: W, the rows' limits at z = 0, and the bounds of v.
         gains: q, divided in each scenario by the size of its largest entry.
-        sizes: That divisor for each of the scenarios, and `row_sizes` for each row.
+        sizes, row_sizes: That divisor, by scenario and by row.
     """
 
-    def __init__(self, problem: Instance, scenarios: Indices):
+    def __init__(self, stages: Stages, scenarios: Indices):
+        problem = stages.problem
         self.rows = np.flatnonzero(np.isin(problem.row_owners, scenarios))
         self.columns = np.flatnonzero(np.isin(problem.owners, scenarios))
-        self.region = problem.part(self.rows, self.columns)
+        self.region = stages.region.part(self.rows, self.columns)
         gains, self.sizes = normalised(problem.slopes[scenarios][:, self.columns])
         self.gains = gains.sum(axis=0)
         self.row_sizes = self.sizes[scenarios.searchsorted(problem.row_owners[self.rows])]
@@ -151,7 +162,7 @@ class _Programs:
         if highs.getModelStatus() != lp.OPTIMAL:
             return None
         solution = highs.getSolution()
-        return np.array(solution.col_value), -self.row_sizes * solution.row_dual
+        return np.array(solution.col_value), -self.row_sizes * np.array(solution.row_dual)
 
     def solve_integer(self, used: Array, relaxed: Array) -> tuple[Array | None, float]:
         """Return one scenario's best integer v, and a proved shortfall against the relaxed one."""

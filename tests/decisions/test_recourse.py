@@ -89,6 +89,27 @@ def test_an_order_that_leaves_a_scenario_without_recourse_is_cut_off():
         problem.complete({"order": 80, "sales_0": 30})
 
 
+def test_a_feasibility_cut_knows_that_integer_recourse_stops_short_of_its_bound():
+    model = pulp.LpProblem("hire")
+    own = model.add_variable("own", 0, 10)
+    hired = [model.add_variable(f"hired_{k}", 0, 2.5, "Integer") for k in range(2)]
+    for extra, demand in zip(hired, [4, 7], strict=True):
+        model += own + extra >= demand
+    problem = Problem.from_pulp(model, [-own - 2 * extra for extra in hired])
+    stages = Stages(problem.scaled)
+    [unit] = problem.units[stages.shared]
+    assert stages.respond(np.array([4.8 / unit])) is None
+    assert stages.first.box[0] * unit == pytest.approx(5)
+
+
+def test_recourse_may_have_one_row_in_all():
+    model = pulp.LpProblem()
+    order, sold, tip = (model.add_variable(name, 0, 5) for name in ("order", "sold", "tip"))
+    model += sold <= order
+    problem = Problem.from_pulp(model, [3 * sold - order, tip - order, -order])
+    assert problem.outcomes(problem.complete({"order": 2})) == pytest.approx([4, 3, -2])
+
+
 def test_recourse_that_earns_without_limit_is_refused():
     model = pulp.LpProblem("arbitrage")
     stock = model.add_variable("stock", 0, 10)

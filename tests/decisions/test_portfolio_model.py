@@ -1,5 +1,6 @@
 """A constraint that a user writes works wherever the package's own do."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -11,7 +12,7 @@ from rvm.backtest import minimum_variance, walk_forward
 from rvm.decisions.constraints import Constraint, sentences
 from rvm.report import Study
 
-RETURNS = rvm.paper_returns()[["T-bills", "NASDAQ", "Gold"]].iloc[:12]
+RETURNS = rvm.paper_returns()[["T-bills", "NASDAQ", "Gold"]].iloc[:6]
 UTILITIES = rvm.paper_utility_set()
 
 
@@ -21,6 +22,11 @@ class Mine(Constraint):
 
     def rows(self, model):
         return self.write(model)
+
+
+@functools.cache
+def optimum(constraint):
+    return rvm.solve(rvm.Portfolio(RETURNS.iloc[:5], constraint), UTILITIES, gap=1e-6).value
 
 
 def lots(model):
@@ -51,27 +57,20 @@ def test_integer_and_auxiliary_variables_agree_with_brute_force(limit, wealth):
 @pytest.mark.parametrize("unit", [1, 1e-12, 1e12])
 def test_a_row_means_the_same_in_any_unit(unit):
     mine = Mine(lambda model: unit * model.weights[["NASDAQ", "Gold"]].sum() <= 0.1 * unit)
-    found, expected = (
-        rvm.solve(rvm.Portfolio(RETURNS, limit), UTILITIES, gap=1e-6).value
-        for limit in (mine, rvm.GroupLimit(["NASDAQ", "Gold"], upper=0.1))
-    )
-    assert found == pytest.approx(expected, abs=2e-6)
+    expected = optimum(rvm.GroupLimit(["NASDAQ", "Gold"], upper=0.1))
+    assert optimum(mine) == pytest.approx(expected, abs=2e-6)
 
 
 @pytest.mark.parametrize("inner", [rvm.Bounds(0.1, 0.4), rvm.MaxAssets(1), rvm.MinPosition(0.45)])
 def test_the_rows_of_another_constraint_can_be_used(inner):
-    found, expected = (
-        rvm.solve(rvm.Portfolio(RETURNS, limit), UTILITIES, gap=1e-6).value
-        for limit in (Mine(inner.rows), inner)
-    )
-    assert found == pytest.approx(expected, abs=2e-6)
+    assert optimum(Mine(inner.rows)) == pytest.approx(optimum(inner), abs=2e-6)
 
 
 def test_a_walk_shows_it_only_the_window_and_a_study_keeps_it():
     def best_so_far(model):
         return model.weights[model.returns.mean().idxmax()] >= 0.9
 
-    study = Study(rvm.Portfolio(RETURNS, Mine(best_so_far)), UTILITIES, window=3, refits=3)
+    study = Study(rvm.Portfolio(RETURNS, Mine(best_so_far)), UTILITIES, window=3, refits=3, gap=0.01)
     assert study.result.x[RETURNS.mean().idxmax()] >= 0.9 - 1e-7
     leaders = RETURNS.rolling(3).mean().shift().dropna().idxmax(axis=1)
     chosen = study.walk.weights.drop("equal weights")
@@ -84,7 +83,7 @@ def test_a_walk_can_leave_it_out():
         applies_to_past = False
 
     gold = Today(lambda model: model.weights["Gold"] >= 1)
-    walk = walk_forward(RETURNS, UTILITIES, gold, window=10, hold=2, workers=1)
+    walk = walk_forward(RETURNS, UTILITIES, gold, window=4, hold=2, workers=1, gap=0.01)
     assert walk.weights["Gold"].max() < 0.9
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from rvm.decisions.problem import Problem
-from rvm.decisions.rays import confined, fenced
+from rvm.decisions.rays import check_rays, confined, fenced
 from rvm.errors import InputError, UnboundedError
 
 
@@ -51,7 +51,8 @@ def test_a_model_is_refused_just_if_an_outcome_rises_and_else_keeps_its_optima(s
         with pytest.raises(UnboundedError, match=r"let x\d (rise|fall) without limit"):
             Problem.from_pulp(model, outcomes)
         return
-    kept = confined(Problem.from_pulp(model, outcomes).scaled)
+    check_rays(problem.scaled)
+    kept = confined(problem.scaled)
     for weights in np.random.default_rng(seed).dirichlet(np.ones(3), 2):
         expected = best(problem, weights @ problem.slopes, 1000)
         assert best(kept, weights @ kept.slopes, 1000) == pytest.approx(expected, abs=1e-5)

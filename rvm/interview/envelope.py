@@ -25,25 +25,21 @@ class PinnedSet:
     """
 
     def __init__(self, table: Table, points: Array, pins: tuple[float, float]) -> None:
-        ends = table.knots[[0, -1]]
-        self.grid = grid = np.unique(np.r_[table.grid, table.breaks, points, pins].clip(*ends))
-        mass, means = table.cells(grid)
-        shares, scale = np.eye(len(grid))[:-1], np.eye(len(grid))[-1]
-        rises = mass[:, None] * shares + np.diff(table.at(grid)[0])[:, None] * scale
+        self.grid = np.unique(np.r_[table.grid, table.breaks, points, pins].clip(*table.domain))
+        cells, variables = table.on(self.grid), np.eye(len(self.grid))
+        shares, scale = variables[:-1], variables[-1]
+        rises = cells.mass[:, None] * shares + np.diff(cells.lower)[:, None] * scale
         self.values = np.vstack([0 * scale, rises.cumsum(axis=0)])  # a row for each grid point
-        low, high = self.values[grid.searchsorted(np.clip(pins, *ends))]
+        low, high = self.values[self.grid.searchsorted(np.clip(pins, *table.domain))]
         self.values -= low
 
-        total, *conditions = table.rhs[:, None] * scale - (means * mass) @ shares
-        higher, lower = table.shape.order(grid, mass)
-        at_least_zero = [*(scale - shares), *(shares[higher] - shares[lower]), *conditions]
-        self.highs = lp.quiet_highs(
-            sparse.csr_array(np.array([high - low, total, *at_least_zero])),
-            np.concatenate([[1, 0], np.zeros(len(at_least_zero))]),
-            np.concatenate([[1, 0], np.full(len(at_least_zero), np.inf)]),
-            np.zeros(len(grid)),
-            np.full(len(grid), np.inf),
-        )
+        # Each row A·θ ≤ b becomes A·sθ − b·s ≤ 0, and so does θ ≤ 1. The first two are equations.
+        members, (_, limits) = cells.polytope()
+        rows = np.vstack([high - low, members @ shares - np.outer(limits, scale), shares - scale])
+        least, most = np.full(len(rows), -np.inf), np.zeros(len(rows))
+        least[:2] = most[:2] = 1, 0
+        bounds = np.zeros(len(scale)), np.full(len(scale), np.inf)
+        self.highs = lp.quiet_highs(sparse.csr_array(rows), least, most, *bounds)
 
     def least(self, weights: Array, given: Array | None = None) -> tuple[float, Array]:
         """Return the least weights · u on the grid with given · u ≥ 0, and a u that attains it.

@@ -17,6 +17,8 @@ from rvm.errors import SolverError
 from rvm.preferences.table import Table
 from rvm.preferences.utilities import Utility
 
+PARTS = 16  # A cell on which a constant θ loses too much is split into this many.
+
 
 @dataclass(frozen=True, eq=False)
 class Member:
@@ -35,8 +37,8 @@ class Member:
     @property
     def breach(self) -> float:
         """By how much the total mass or a condition is missed, in the table's scale."""
-        mass, means = self.table.cells(self.grid)
-        excess = means @ (mass * self.shares) - self.table.rhs
+        cells = self.table.on(self.grid)
+        excess = cells.phi @ (cells.mass * self.shares) - cells.rhs
         return float(max(excess.max(), -excess[0]))
 
     @cached_property
@@ -113,69 +115,49 @@ def minimise(
     """
     points = table.snap(points)
     guide = guide or table
-    ends, cells, mass, tail = pieces(guide, points, weights)
+    ends, homes, mass, tail = pieces(guide, points, weights)
     breaks = table.breaks[:: len(table.breaks) // 256 + 1]
     start = np.concatenate([table.grid, breaks, points[:: len(points) // 64 + 1]])
     cuts = np.maximum(ends.searchsorted(start, "right") - 1, 0)
     cuts = np.union1d(cuts, np.linspace(0, len(mass), 33).astype(int))
     paid = tail * mass
     while True:
-        sizes, means = table.cells(ends[cuts])
-        cost = np.add.reduceat(paid, cuts[:-1]) / np.maximum(
-            np.add.reduceat(mass, cuts[:-1]), 1e-300
-        )
-        order = table.shape.order(ends[cuts])
-        spent, prices, margin = _solve_cells(cost, sizes, means, table.rhs, order, slack)
+        cells = table.on(ends[cuts])
+        sizes = np.maximum(np.add.reduceat(mass, cuts[:-1]), 1e-300)
+        cost = np.add.reduceat(paid, cuts[:-1]) / sizes
+        spent, prices, margin = _solve_cells(cells, cost, slack)
 
-        integrals = (tail + (prices @ guide.phi)[cells]) * mass  # of 𝓛, on each piece
-        losses = table.shape.losses(ends, integrals, cuts, spent * (cost + prices @ means))
+        integrals = (tail + (prices @ guide.phi)[homes]) * mass  # of 𝓛, on each piece
+        losses = table.shape.losses(ends, integrals, cuts, spent * (cost + prices @ cells.phi))
         if losses.sum() <= tolerance:  # Primal less dual is at most this sum.
             break
         lossy = np.flatnonzero(losses > tolerance / len(losses))
-        finer = np.union1d(cuts, np.linspace(cuts[lossy], cuts[lossy + 1], 17).astype(int))
+        left, right = cuts[lossy, None], cuts[lossy + 1, None]
+        finer = np.union1d(cuts, left + (right - left) * np.arange(PARTS) // PARTS)
         if len(finer) == len(cuts):
             break
         cuts = finer
 
     base = weights @ table.at(points)[0]
     dual_value = base + table.shape.least_integral(ends, integrals) - prices @ table.rhs
-    member = Member.spending(table, ends[cuts], sizes, spent)
+    member = Member.spending(table, cells.knots, cells.mass, spent)
     return Reply(float(base + cost @ spent), float(dual_value), member, prices, margin)
 
 
-def _solve_cells(
-    cost: Array,
-    mass: Array,
-    means: Array,
-    rhs: Array,
-    order: tuple[lp.Indices, lp.Indices],
-    slack: bool,
-) -> tuple[Array, Array, float]:
+def _solve_cells(cells: Table, cost: Array, slack: bool) -> tuple[Array, Array, float]:
     """Return the mass s_j = θ_j·mass_j spent on each cell, the multipliers, and the slack z of
 
         min  Σ cost_j s_j − z
-        s.t. Σ s_j = rhs_0                        the total mass
-             Σ means_ij s_j + z ≤ rhs_i           condition i
-             θ_lower − θ_higher ≤ 0               for each pair in the shape's `order`
+        s.t. θ meets the `rows` of a member, with z added to the left side of each condition,
              0 ≤ θ_j ≤ 1,  and z = 0 unless `slack` is sought.
 
     The variables are the s_j, or the θ_j if there is a shape, so that no row is badly scaled.
     """
-    higher, lower = order
-    unit, most = (mass, np.ones(len(mass))) if len(higher) else (np.ones(len(mass)), mass)
-    conditions = np.column_stack([means * unit, np.arange(len(rhs)) > 0])
-    matrix = lp.columns(conditions)
-    if len(higher):
-        pairs = len(rhs) + np.arange(len(higher))
-        matrix = lp.with_entries(matrix, (pairs, lower, 1.0), (pairs, higher, -1.0))
-    limits = np.append(rhs, np.zeros(len(higher)))
-    solver = lp.load(
-        "adversary",
-        np.append(cost * unit, -1.0),
-        (np.append(0 * mass, -np.inf if slack else 0.0), np.append(most, 1e3 if slack else 0.0)),
-        matrix,
-        (np.append(limits[0], limits[1:] - np.inf), limits),
-    )
+    ones, conditions = np.ones(len(cost)), np.arange(1, len(cells.rhs))
+    unit, most = (ones, cells.mass) if cells.shape.free else (cells.mass, ones)
+    solver = lp.load("adversary", cost * unit, (0 * most, most), *cells.rows(most))
+    z_least, z_most = (-np.inf, 1e3) if slack else (0.0, 0.0)
+    solver.addCol(-1.0, z_least, z_most, len(conditions), conditions, np.ones(len(conditions)))
     # Many cells are undecided only if 𝓛 hovers around 0. The simplex method crawls there.
     solver.setOptionValue("solver", "ipm" if len(cost) > 5000 else "simplex")
     if (status := lp.run(solver)) != lp.OPTIMAL:
@@ -184,7 +166,7 @@ def _solve_cells(
             "The set may be close to a single function: widen its bounds or conditions a little."
         )
     solution = solver.getSolution()
-    spent, prices = np.array(solution.col_value), -np.array(solution.row_dual[: len(rhs)])
+    spent, prices = np.array(solution.col_value), -np.array(solution.row_dual[: len(cells.rhs)])
     prices[1:] = np.maximum(prices[1:], 0.0)
     return spent[:-1] * unit, prices, float(spent[-1])
 

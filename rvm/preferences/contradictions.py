@@ -6,23 +6,33 @@ With a binary r_i that releases answer i, this is the MILP
     subject to  ∫ φ_i du + margin ≤ c_i + M_i r_i    for each answer i,
                 u in the set,
 
-where M_i is the most by which any u can miss answer i. `AnswerRows` makes u a finite vector.
+where M_i is as much as any u can miss answer i by.
+
+An answer looks at u only at the outcomes of its lotteries. So cut the domain into cells at those
+outcomes, and describe a member by two numbers for each cell j: the share θ_j in du = dG1 + θ dD,
+and the utility u_j at the cell's right end. Averaging θ over a cell changes no u_j and keeps the
+shape, so nothing is lost, unless the set has a condition whose φ varies within a cell.
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from rvm import lp
 from rvm.checks import Array, number, whole
 from rvm.errors import InputError
-from rvm.preferences.answer_rows import AnswerRows, Flags
 from rvm.preferences.conditions import Condition
+from rvm.preferences.emptiness import TOLERANCE, interior
+from rvm.preferences.table import Table, scaled_rows
 from rvm.preferences.utility_set import UtilitySet
 
+Flags = NDArray[np.bool_]
+
+EXTRA_CELLS = 256  # for a set with a condition such as a moment, whose φ is not a step function
 MOST_NODES = 4000
 WORK = 80_000_000  # the most nodes × answers × cells, since each node of a large model is slow
 TIE_BLOCK = 16  # how many answers one solve ranks, by weights that double
@@ -90,44 +100,126 @@ def fewest_to_set_aside(
     given = tuple(answers) if isinstance(answers, Iterable) else (answers,)
     if not given:
         return Mended((), 0)
-    rows = AnswerRows(utilities, given)
-    if rows.can_hold(np.ones(len(given), dtype=bool)):
+    asked, everything = _Answers(utilities, given), np.ones(len(given), dtype=bool)
+    if asked.can_hold(everything):
         return Mended((), 0)
 
     if node_limit is None:
-        node_limit = min(MOST_NODES, WORK // rows.phi.size)
-    model = _Milp(rows, margin, node_limit)
+        node_limit = min(MOST_NODES, WORK // asked.phi.size)
+    model = _Milp(asked, asked.cells, margin, node_limit)
     aside, at_least = model.fewest()
     if aside is not None and aside.sum() == at_least:
         aside = model.favour_later(aside)
-    if aside is None or aside.sum() > at_least or not rows.can_hold(~aside):
-        guess = _reweighted(rows, margin)
-        if aside is None or guess.sum() < aside.sum() or not rows.can_hold(~aside):
-            aside = guess
-    if not rows.exact:  # The cells may have missed a member, so bound the count on a larger set.
-        relaxed = AnswerRows(utilities, given, relaxed=True)
-        at_least = _Milp(relaxed, margin, node_limit).fewest()[1]
+    if aside is None or not asked.can_hold(~aside):
+        aside = everything
+    if eased := _eased(utilities.table, asked.cells):
+        at_least = _Milp(asked, eased, margin, node_limit).fewest()[1]
     numbers = tuple(int(index) + 1 for index in np.flatnonzero(aside))
     return Mended(numbers, min(at_least, len(numbers)))
 
 
-class _Milp:
-    """The MILP of this module in HiGHS. Its variables are r, and then those of the member."""
+class _Answers:
+    """Some answers, as rows ∫ φ du ≤ c on the cells between their outcomes.
 
-    def __init__(self, rows: AnswerRows, margin: float, node_limit: int) -> None:
-        self.count, one_answer = rows.count, sparse.eye_array(rows.count, format="csr")
-        members, lower, upper = rows.membership
-        worst_miss = rows.most() + margin - rows.limits
-        big_m = np.where(worst_miss > 0, np.maximum(worst_miss, LEAST_M), 0.0)
-        releases = sparse.diags_array(big_m) @ one_answer[rows.owners]
-        # r_i + r_k ≥ 1 follows from the other rows, but would take thousands of nodes to learn.
-        first, second = rows.opposed_pairs(margin).T
-        pairs = one_answer[first] + one_answer[second]
-        matrix = sparse.block_array([[None, members], [-releases, rows.answers], [-pairs, None]])
-        limits = np.append(rows.limits - margin, np.full(len(first), -1.0))
-        lower, upper = np.append(lower, limits - np.inf), np.append(upper, limits)
-        ones, binary = np.ones(matrix.shape[1]), np.arange(matrix.shape[1]) < rows.count
-        self.highs = lp.quiet_highs(matrix.tocsr(), lower, upper, 0 * ones, ones, binary)
+    Attributes:
+        cells: The set's table on those cells.
+        owners: The answer that each row belongs to.
+        phi: The φ of each row on each cell.
+        limits: The c of each row.
+    """
+
+    def __init__(self, utilities: UtilitySet, answers: Sequence[Condition]):
+        for answer in answers:
+            if not isinstance(answer, Condition):
+                raise InputError(f"{answer!r} is not an answer. Use prefers(better, worse).")
+        rows = [row for answer in answers for row in answer.inequalities]
+        self.table = table = utilities.table
+        points = [table.grid, *(row.breaks for row in (*utilities.inequalities, *rows))]
+        if not all(len(row.breaks) for row in utilities.inequalities):
+            points.append(table.knots[:: len(table.knots) // EXTRA_CELLS + 1])
+        grid = np.unique(np.concatenate(points).clip(*utilities.domain))
+
+        self.cells, self.count = table.on(grid), len(answers)
+        self.owners = np.repeat(np.arange(len(answers)), [len(a.inequalities) for a in answers])
+        self.phi = np.array([row.phi(grid[1:]) for row in rows])
+        self.limits = np.array([row.limit for row in rows])
+        inside = np.maximum(grid[:-1] + 0.382 * np.diff(grid), np.nextafter(grid[:-1], np.inf))
+        for row, at_ends in zip(rows, self.phi, strict=True):
+            if not np.array_equal(row.phi(inside), at_ends):
+                raise InputError(
+                    f"'{row.name}' is not about lotteries, so it cannot be set aside. "
+                    "Make it a condition of the set."
+                )
+
+    def can_hold(self, kept: Flags) -> bool:
+        """Tell whether some member agrees with the kept answers, by a set's own test."""
+        cells, rows = self.cells, kept[self.owners]
+        low, spread = self.table.at(cells.knots)
+        phi, sums, rhs, _, _ = scaled_rows(self.phi[rows], self.limits[rows], low, low + spread)
+        phi, sums = np.vstack([phi, cells.phi[1:]]), np.vstack([sums, cells.sums[1:]])
+        both = replace(cells, phi=phi, sums=sums, rhs=np.append(rhs, cells.rhs[1:]))
+        return interior(both)[1] >= -TOLERANCE / 2
+
+    def opposed_pairs(self, margin: float) -> lp.Indices:
+        """Return pairs of answers that cannot both hold by the margin for any increasing u.
+
+        For such a pair φ_i + φ_k stays above c_i + c_k − 2·margin everywhere. An example is to
+        refuse one gamble and accept another that is worse in every way.
+        """
+        # A sum of two step functions is least on a cell where one of them begins a step.
+        lowest = np.empty((len(self.phi), len(self.phi)))
+        for i, row in enumerate(self.phi):
+            begins = np.diff(row, prepend=np.inf) != 0
+            lowest[i] = (self.phi[:, begins] + row[begins]).min(axis=1)
+        opposed = np.minimum(lowest, lowest.T) > np.add.outer(self.limits, self.limits) - 2 * margin
+        return self.owners[np.argwhere(np.triu(opposed, 1))]
+
+
+def _eased(table: Table, cells: Table) -> Table | None:
+    """Ease each condition to its least φ on each cell, or return ``None`` if that is no change.
+
+    The cells may miss a member of the set, but the eased ones cannot, so they bound the count.
+    """
+    first = table.knots.searchsorted(cells.knots[:-1], "right") - 1
+    last = table.knots.searchsorted(cells.knots[1:]) - 1
+    lows = np.minimum(np.minimum.reduceat(table.phi, first, axis=1), table.phi[:, last])
+    return replace(cells, phi=lows) if ((cells.phi - lows) @ cells.mass > TOLERANCE).any() else None
+
+
+def _milp_rows(asked: _Answers, cells: Table, margin: float) -> tuple[sparse.csr_array, lp.Sides]:
+    """Return the rows of the MILP, in the variables (r, θ, u), and their limits."""
+    members, (least, most) = cells.polytope()
+    # u_j − u_j−1 − mass_j θ_j is the rise of G1 on cell j.
+    floor, spent = np.diff(cells.lower), sparse.diags_array(cells.mass)
+    rises = sparse.eye_array(len(floor)) - sparse.eye_array(len(floor), k=-1)
+    # ∫ φ du = Σ (φ_j − φ_j+1) u_j, which has only one entry for each outcome.
+    integrals = sparse.csr_array(-np.diff(asked.phi, append=0.0))
+    one_answer = sparse.eye_array(asked.count, format="csr")
+    big_m = np.maximum(asked.phi.max(axis=1) + margin - asked.limits, LEAST_M)
+    releases = sparse.diags_array(big_m) @ one_answer[asked.owners]
+    # r_i + r_k ≥ 1 follows from the other rows, but would take thousands of nodes to learn.
+    first, second = asked.opposed_pairs(margin).T
+    pairs = one_answer[first] + one_answer[second]
+
+    blocks = [
+        [None, members, None],
+        [None, -spent, rises],
+        [-releases, None, integrals],
+        [-pairs, None, None],
+    ]
+    limits = np.append(asked.limits - margin, np.full(len(first), -1.0))
+    sides = np.r_[least, floor, limits - np.inf], np.r_[most, floor, limits]
+    return sparse.block_array(blocks, format="csr"), sides
+
+
+class _Milp:
+    """The MILP in HiGHS. Every variable runs from 0 to 1."""
+
+    def __init__(self, asked: _Answers, cells: Table, margin: float, node_limit: int) -> None:
+        self.count = asked.count
+        matrix, sides = _milp_rows(asked, cells, margin)
+        ones, binary = np.ones(matrix.shape[1]), np.arange(matrix.shape[1]) < asked.count
+        self.highs = lp.quiet_highs(matrix, *sides, 0 * ones, ones, binary)
         self.trusted = not lp.distrust(matrix, 0 * ones, ones, binary)
         nodes = min(max(node_limit, 1), 2**31 - 1)  # The root counts as a node.
         for option, value in (OPTIONS | {"mip_max_nodes": nodes}).items():
@@ -159,18 +251,3 @@ class _Milp:
         solution, bound = self.highs.getSolution(), self.highs.getInfo().mip_dual_bound
         aside = np.array(solution.col_value[: self.count]) > 0.5 if solution.value_valid else None
         return aside, math.ceil(bound - 1e-3) if self.trusted and math.isfinite(bound) else 0
-
-
-def _reweighted(rows: AnswerRows, margin: float) -> Flags:
-    """Return a good choice with no proof, from LPs alone.
-
-    Each LP minimises a weighted sum of the amounts by which the answers are missed. An answer
-    that was missed by much weighs little in the next one, so the sum comes to count the misses.
-    """
-    weights, best = np.ones(len(rows.limits)), np.ones(rows.count, dtype=bool)
-    for softening in np.geomspace(1000 * margin, margin, 16):
-        misses = np.maximum(rows.least_excess(weights, margin) + margin, 0.0)
-        aside = np.bincount(rows.owners, misses > 1e-3 * margin, rows.count) > 0
-        best = aside if aside.sum() < best.sum() else best
-        weights = softening / (misses + softening)
-    return best

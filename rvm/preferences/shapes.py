@@ -94,7 +94,7 @@ class Shape:
                 pairs.append(
                     np.array([cells[:-1], cells[1:]])[:: 1 if attitude == "averse" else -1]
                 )
-        higher, lower = np.hstack(pairs)
+        higher, lower = np.concatenate(pairs, axis=1)
         return higher, lower
 
     def nearest(self, grid: Array, mass: Array, shares: Array) -> Array:

@@ -5,22 +5,25 @@ that is true to about 1e-9. A jump is a cell between two neighbouring floating-p
 smooth bounds, bounds with jumps and the staircases of a sample all look alike from here on.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.optimize import isotonic_regression
 
+from rvm import lp
 from rvm.checks import Array
 from rvm.errors import InputError
 from rvm.preferences.conditions import Inequality
-from rvm.preferences.shapes import Shape
+from rvm.preferences.shapes import WEIGHTLESS, Shape
 from rvm.preferences.utilities import Utility
 
 ACCURACY = 5e-10  # the most that a bound may leave its chord on a cell
 FIRST_KNOTS, MOST_KNOTS = 2**14 + 1, 4_000_000
+FIRST_GRID = 64  # A table's grid holds the breaks, unless it would then have more points than this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +59,57 @@ class Table:
         """Return G1 and D at any points."""
         return np.interp(t, self.knots, self.lower), np.interp(t, self.knots, self.sums[0])
 
-    def cells(self, grid: Array) -> tuple[Array, Array]:
-        """Return the mass of D between neighbouring points, and the mean of each phi under it."""
+    def on(self, grid: Array) -> "Table":
+        """Return the table whose cells lie between these points, with the mean of each phi on them.
+
+        It describes the members whose θ is constant on each of those cells.
+        """
         t = np.minimum(np.maximum(grid, self.knots[0]), self.knots[-1])
         cell = self.knots[1:-1].searchsorted(t, "right")
         share = (t - self.knots[cell]) / (self.knots[cell + 1] - self.knots[cell])
-        sums = self.sums[:, cell] * (1 - share) + self.sums[:, cell + 1] * share
-        sums = sums[:, 1:] - sums[:, :-1]
-        mass = np.maximum(sums[0], 0.0)
+        sums = self.sums.take(cell, axis=1) * (1 - share) + self.sums.take(cell + 1, axis=1) * share
+        rises = sums[:, 1:] - sums[:, :-1]
         # Rounding swamps the mean of a cell with almost no mass.
-        return mass, np.divide(sums, mass, out=self.phi[:, cell[:-1]], where=mass > 1e-10)
+        means = np.divide(rises, rises[0], out=self.phi[:, cell[:-1]], where=rises[0] > WEIGHTLESS)
+        lower = np.interp(t, self.knots, self.lower)
+        return replace(self, knots=grid, lower=lower, phi=means, sums=sums)
+
+    def cells(self, grid: Array) -> tuple[Array, Array]:
+        """Return the mass of D between neighbouring points, and the mean of each phi under it."""
+        cells = self.on(grid)
+        return cells.mass, cells.phi
+
+    def rows(self, most: Array) -> tuple[lp.Columns, lp.Sides]:
+        """Return the rows of an LP that make θ a member, and their limits:
+
+            Σ mass_j θ_j = rhs_0               the total mass
+            Σ phi_ij mass_j θ_j ≤ rhs_i        condition i
+            θ_lower − θ_higher ≤ 0             for each pair in the shape's `order`
+
+        The variable of cell j is most_j·θ_j, from 0 to most_j, so each LP can choose its own scale.
+        """
+        unit = np.divide(self.mass, most, out=np.ones(len(most)), where=most > 0)
+        matrix = lp.columns(self.phi * unit)
+        higher, lower = self.shape.order(self.knots, most)
+        if len(higher):
+            pairs, size = (
+                len(self.rhs) + np.arange(len(higher)),
+                np.minimum(most[lower], most[higher]),
+            )
+            entries = (pairs, lower, size / most[lower]), (pairs, higher, -size / most[higher])
+            matrix = lp.with_entries(matrix, *entries)
+        limits = np.concatenate([self.rhs, np.zeros(len(higher))])
+        return matrix, (np.concatenate([limits[:1], limits[1:] - np.inf]), limits)
+
+    def polytope(self) -> tuple[sparse.csc_array, lp.Sides]:
+        """Return the `rows` in θ itself, as a matrix to build on."""
+        (starts, rows, values), sides = self.rows(np.ones(len(self.mass)))
+        return sparse.csc_array((values, rows, starts), (len(sides[0]), len(self.mass))), sides
+
+    @cached_property
+    def mass(self) -> Array:
+        """The rise of D on each cell."""
+        return np.maximum(self.sums[0, 1:] - self.sums[0, :-1], 0.0)
 
     @cached_property
     def domain(self) -> tuple[float, float]:
@@ -124,14 +168,6 @@ class Table:
 
     def thinned(self, error: float) -> "Table":
         """Return the table on fewer knots, between which G1 and G2 are within `error` of linear."""
-        keep = self.needed_knots(error)
-        knots, sums = self.knots[keep], np.ascontiguousarray(self.sums[:, keep])
-        return replace(
-            self, knots=knots, lower=self.lower[keep], phi=self.cells(knots)[1], sums=sums
-        )
-
-    def needed_knots(self, error: float) -> NDArray[np.intp]:
-        """Return the numbers of the knots that `thinned` keeps."""
         last = len(self.knots) - 1
         needed = self.knots.searchsorted(np.append(self.grid, self.breaks))
         keep = np.union1d(np.linspace(0, last, 257).astype(int), needed)
@@ -142,7 +178,7 @@ class Table:
                 off = np.maximum(off, np.abs(bound - chord))
             rough = (np.maximum.reduceat(off, keep[:-1]) > error) & (np.diff(keep) > 1)
             if not rough.any():
-                return keep
+                return self.on(self.knots[keep])
             keep = np.union1d(keep, (keep[:-1] + keep[1:])[rough] // 2)
 
 
@@ -163,26 +199,46 @@ def tabulate(
 ) -> Table:
     """Tabulate a set. For `staircase` bounds, which rise only at their breaks, this is exact."""
     first, last = upper.domain
-    ends = [first, *shape.turns, last]
     steps = np.concatenate([[], *(row.breaks for row in inequalities)])  # of the φ
-    breaks = np.concatenate([lower.breaks, upper.breaks, steps, ends[1:-1]])
+    breaks = np.concatenate([lower.breaks, upper.breaks, steps, shape.turns])
     breaks = np.unique(breaks[(breaks > first) & (breaks <= last)])
-    if staircase:
-        knots = np.union1d([first, last], [upper.breaks, np.nextafter(upper.breaks, first)])
-    else:
-        knots = np.union1d(
-            np.linspace(first, last, FIRST_KNOTS), [breaks, np.nextafter(breaks, first)]
-        )
-        knots = _refine(knots, lower, upper, inequalities)
 
+    # Choose the knots.
+    if staircase:
+        start = knots = np.union1d([first, last], [upper.breaks, np.nextafter(upper.breaks, first)])
+    else:
+        even = np.linspace(first, last, FIRST_KNOTS)
+        start = np.union1d(even, [breaks, np.nextafter(breaks, first)])
+        knots = _refine(start, lower, upper, inequalities)
+
+    # Evaluate the bounds at the knots, and each φ between them.
     low, high = _rising(lower, knots, "lower"), _rising(upper, knots, "upper")
     _check_rising(high - low, knots, "G1 rises faster than G2", "Swap or correct the bounds")
-    spread = np.maximum.accumulate(high - low)
-
     points = np.where(_is_point(knots), knots[1:], (knots[:-1] + knots[1:]) / 2)
     rows = [_finite(row.phi, points, f"The φ of '{row.name}'") for row in inequalities]
-    phi = np.array([np.ones(len(points)), *rows])
-    weights = np.diff(high) / max(high[-1], 1e-300)
+    limits = [row.limit for row in inequalities]
+    phi, sums, rhs, centre, scale = scaled_rows(rows, limits, low, high)
+
+    def knots_at(t: Array) -> Array:
+        return np.unique(knots[knots.searchsorted(t.clip(first, last), "right") - 1])
+
+    ends = np.array([first, *shape.turns, last])
+    grid = np.union1d(ends, knots_at(breaks))
+    grid = grid if len(grid) <= FIRST_GRID else ends
+    table = Table(knots, low, phi, sums, rhs, centre, scale, grid, knots_at(steps), shape)
+    curved = len(knots) >= 2 * len(start)
+    return table if staircase or curved else _without_idle_knots(table)
+
+
+def scaled_rows(
+    rows: Iterable[Array], limits: Iterable[float], low: Array, high: Array
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Return a table's phi, sums, rhs, centre and scale, given each φ and c, and G1 and G2.
+
+    Each φ gets the mean 0 and the standard deviation 1 under G2.
+    """
+    phi = np.array([np.ones(len(low) - 1), *rows])
+    weights = np.diff(high).clip(0) / max(high[-1], 1e-300)
     centre = np.append(0.0, phi[1:] @ weights)
     phi -= centre[:, None]
     scale = np.sqrt(phi**2 @ weights)
@@ -190,18 +246,10 @@ def tabulate(
     scale[0] = 1.0
     phi /= scale[:, None]
 
-    sums = np.zeros((len(phi), len(knots)))
-    np.cumsum(phi * np.diff(spread), axis=1, out=sums[:, 1:])
-    limits = np.array([1.0, *(row.limit for row in inequalities)])
-    rhs = (limits - centre) / scale - phi @ np.diff(low)
-
-    def knots_at(t: Array) -> Array:
-        return np.unique(knots[knots.searchsorted(t.clip(first, last), "right") - 1])
-
-    grid = np.union1d(ends, knots_at(breaks))
-    grid = grid if len(grid) <= 64 else np.unique(ends)
-    table = Table(knots, low, phi, sums, rhs, centre, scale, grid, knots_at(steps), shape)
-    return table if staircase else _without_idle_knots(table)
+    sums = np.zeros((len(phi), len(low)))
+    np.cumsum(phi * np.diff(np.maximum.accumulate(high - low)), axis=1, out=sums[:, 1:])
+    rhs = (np.array([1.0, *limits]) - centre) / scale - phi @ np.diff(low)
+    return phi, sums, rhs, centre, scale
 
 
 def _without_idle_knots(table: Table) -> Table:
@@ -209,11 +257,11 @@ def _without_idle_knots(table: Table) -> Table:
     changes = np.flatnonzero((table.phi[:, 1:] != table.phi[:, :-1]).any(axis=0)) + 1
     if not np.isin(table.knots[changes], table.breaks).all():
         return table
-    keep = table.needed_knots(1e-13 * max(table.upper[-1], 1))
-    if len(keep) > len(table.knots) / 2:
+    thin = table.thinned(1e-13 * max(table.upper[-1], 1))
+    if len(thin.knots) > len(table.knots) / 2:
         return table
-    sums, phi = (np.ascontiguousarray(a) for a in (table.sums[:, keep], table.phi[:, keep[:-1]]))
-    return replace(table, knots=table.knots[keep], lower=table.lower[keep], phi=phi, sums=sums)
+    # Each φ is constant on the new cells, so it need not suffer the rounding of a mean.
+    return replace(thin, phi=table.phi.take(table.knots.searchsorted(thin.knots[:-1]), axis=1))
 
 
 def _is_point(knots: Array) -> NDArray[np.bool_]:

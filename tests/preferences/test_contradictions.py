@@ -195,12 +195,16 @@ def test_a_node_limit_gives_a_valid_bound_and_the_same_choice_each_time():
     assert WIDE.with_conditions(*without(answers, quick)).slater()
 
 
-def test_the_lps_alone_mend_the_answers_if_the_milp_finds_nothing(monkeypatch):
-    monkeypatch.setattr(contradictions._Milp, "fewest", lambda _: (None, 0))
-    answers = answers_of(2)
-    mended = fewest_to_set_aside(in_dollars(), answers)
-    assert not mended.proved and 8 <= len(mended.set_aside) <= 12
-    assert in_dollars().with_conditions(*without(answers, mended)).slater()
+@pytest.mark.parametrize("found", [None, np.array([False, False])])
+def test_no_answer_is_kept_if_the_milp_finds_no_choice_that_holds(found, monkeypatch):
+    monkeypatch.setattr(contradictions._Milp, "fewest", lambda _: (found, 1))
+    assert fewest_to_set_aside(WIDE, [prefers(1, LARGE), prefers(SMALL, 1)]) == Mended((1, 2), 1)
+
+
+def test_answers_about_a_range_where_every_member_is_flat_are_ties():
+    flat = rvm.UtilitySet.band(rvm.piecewise_linear([0.5, 1, 1.3, 2], [0, 0.6, 0.6, 1]), 0.05, 20)
+    answers = [prefers(1 + cents / 100, 1.01 + cents / 100) for cents in range(28)]
+    assert fewest_to_set_aside(flat, answers) == Mended((), 0)
 
 
 def test_refusals():

@@ -1,8 +1,8 @@
 """The one reader of return and price files.
 
-A file passes through `cells` (rows of text), `tables` (one table), `labels` and `columns` (its
-assets, oldest period first), `units` (prices, or returns as fractions) and `scenarios` (no gaps,
-one row per horizon). `lookalikes` and `alarms` say what is in doubt.
+A file passes through `cells` (rows of text), `tables` (one table), `headers`, `periods` and
+`columns` (its assets, oldest period first), `units` (prices, or returns as fractions) and
+`scenarios` (no gaps, one row per horizon). `spellings` reads one cell, and `suspects` warns.
 """
 
 import os
@@ -17,14 +17,12 @@ import pandas as pd
 from rvm import checks
 from rvm.errors import DataError, DataWarning, InputError
 from rvm.files import locate
-from rvm.guards import RAISED, doubts, listed
-from rvm.reader.alarms import mixed_currencies, price_jumps
-from rvm.reader.cells import UNSAVED, read_sheets
+from rvm.guards import RAISED, Notes, counted, doubts, listed
+from rvm.reader.cells import UNSAVED, Table, read_sheets
 from rvm.reader.columns import check_length, choose_assets
-from rvm.reader.horizons import HORIZONS, parse_horizon, period_name
-from rvm.reader.notes import Notes, counted
-from rvm.reader.scenarios import MISSING_RULES, make_scenarios
-from rvm.reader.tables import Block, choose_table
+from rvm.reader.scenarios import HORIZONS, MISSING_RULES, make_scenarios, parse_horizon, period_name
+from rvm.reader.suspects import mixed_currencies, price_jumps
+from rvm.reader.tables import choose_table
 from rvm.reader.units import UNITS, read_values
 
 __all__ = ["HORIZONS", "MISSING_RULES", "UNITS", "Reading", "parse_horizon", "period_name"]
@@ -85,7 +83,7 @@ def read_file(
     if columns is not None and not wanted:
         raise InputError("columns is empty. Name at least one asset, or leave it out for all.")
 
-    def read(block: Block, notes: Notes) -> Reading:
+    def read(block: Table, notes: Notes) -> Reading:
         assets = choose_assets(block, wanted, unit == "price" or horizon != 1, notes)
         values, stated = read_values(assets, unit, block.separator, missing != "error", notes)
         prices = stated == "price"

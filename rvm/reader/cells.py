@@ -14,17 +14,15 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any
 
 from rvm import limits
 from rvm.errors import DataError, RvmError
-from rvm.guards import listed
-from rvm.reader.notes import Notes
-from rvm.reader.numbers import CURRENCY, is_number
-from rvm.reader.periods import is_date
+from rvm.guards import Notes, listed
+from rvm.reader.spellings import CURRENCY, is_date, is_number
 
 Row = tuple[int, list[str]]  # the line number and the cells
 SHORTEN = "Keep only the periods and assets that you need."
@@ -37,17 +35,23 @@ UNSAVED = (
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """The rows of a worksheet or text file. The separator is ``None`` for a worksheet."""
+class Table:
+    """Rows of text cells: a whole sheet or text file, or one table that was found in it."""
 
-    name: str
-    rows: list[Row]
-    separator: str | None
+    title: str  # the sheet's name, and any line of text above the headers
+    rows: list[Row]  # down to the next table, footers included
+    separator: str | None  # None in a workbook
+    headers: list[list[str]] = field(default_factory=list)  # top first, and as wide as the rows
+    dates: int | None = None  # the position of the column of dates
+    parts: tuple["Table", ...] = ()  # the series side by side in it, if their dates differ
+
+    def __str__(self) -> str:
+        return f"{self.title or 'untitled'} (from line {self.rows[0][0]})"
 
 
 def read_sheets(
-    path: Path, check_sample: Callable[[Sheet, int], None], notes: Notes
-) -> list[Sheet]:
+    path: Path, check_sample: Callable[[Table, int], None], notes: Notes
+) -> list[Table]:
     """Read a file by what it holds, whatever its extension.
 
     Before a very long text is split, `check_sample` gets a sample of it and its count of lines.
@@ -139,7 +143,7 @@ def _decode(content: bytes, notes: Notes) -> str:
         return content.decode("cp1252", errors="replace")
 
 
-def _delimited(text: str) -> Sheet:
+def _delimited(text: str) -> Table:
     separator = _separator(text)
     if separator == " ":
         text = "\n".join(" ".join(line.split()) for line in text.splitlines())
@@ -158,7 +162,7 @@ def _delimited(text: str) -> Sheet:
             f"Line {rows[-1][0] + 1 if rows else 1} cannot be split into cells: {error}. "
             "Look for a quotation mark that is not closed."
         ) from None
-    return Sheet("", rows, separator)
+    return Table("", rows, separator)
 
 
 def _separator(text: str) -> str:
@@ -179,7 +183,7 @@ def _separator(text: str) -> str:
     return " " if best == "," and figures(" ")[1] > 1.5 * figures(best)[1] else best
 
 
-def _workbook(content: bytes, notes: Notes) -> list[Sheet]:
+def _workbook(content: bytes, notes: Notes) -> list[Table]:
     import openpyxl  # Slow to import, and most files are text.
 
     archive = zipfile.ZipFile(io.BytesIO(content))
@@ -202,7 +206,7 @@ def _workbook(content: bytes, notes: Notes) -> list[Sheet]:
             for line, cells in enumerate(sheet.iter_rows(), start=1):
                 _check_cells(count := count + len(cells))
                 rows.append((line, [_text(cell) for cell in cells]))
-            sheets.append(Sheet(sheet.title, rows, None))
+            sheets.append(Table(sheet.title, rows, None))
     return sheets
 
 

@@ -14,33 +14,25 @@ import pandas as pd
 
 from rvm import limits
 from rvm.errors import DataError
-from rvm.guards import PROBABILITY, VOLUME, listed, named
-from rvm.reader.cells import SHORTEN, Sheet
-from rvm.reader.headers import PRICES, Column, quote_field, read_columns
-from rvm.reader.horizons import usual_days
-from rvm.reader.labels import attach_labels, read_labels, refuse_unknown_order
-from rvm.reader.notes import CHOOSE, Notes, counted
-from rvm.reader.numbers import CURRENCY, currency, is_number
-from rvm.reader.periods import REWRITE, is_date, is_month, is_period, read_periods
-from rvm.reader.tables import ASSET_WORDS, Block, choose_table
+from rvm.guards import PROBABILITY, VOLUME, Notes, counted, listed, named
+from rvm.reader.cells import SHORTEN, Table
+from rvm.reader.headers import CHOOSE, PRICES, Column, quote_field, read_columns
+from rvm.reader.periods import attach_labels, read_labels, read_periods, refuse_unknown_order
+from rvm.reader.scenarios import usual_days
+from rvm.reader.spellings import MONTH, REWRITE, is_date, is_number, is_period
+from rvm.reader.tables import ASSET_WORDS, choose_table
 
 
 @dataclass(frozen=True)
 class Assets:
-    """The chosen assets.
+    """The chosen assets."""
 
-    Attributes:
-        cells: Text, periods by assets.
-        columns: What the headers say of each asset.
-        named: Whether the user or the headers vouch that each is an asset.
-    """
-
-    cells: pd.DataFrame
-    columns: list[Column]
-    named: bool
+    cells: pd.DataFrame  # text, periods by assets
+    columns: list[Column]  # what the headers say of each
+    named: bool  # whether the user or the headers vouch that each is an asset
 
 
-def check_length(sample: Sheet, lines: int) -> None:
+def check_length(sample: Table, lines: int) -> None:
     """Refuse a file by a sample of its lines, if they are too many even for a long layout."""
     table = choose_table([sample], None, Notes())
     columns = read_columns(table, Notes())
@@ -52,7 +44,7 @@ def check_length(sample: Sheet, lines: int) -> None:
         limits.check_limit(lines, limits.SCENARIOS, "rows", SHORTEN)
 
 
-def choose_assets(table: Block, wanted: list[str], order_matters: bool, notes: Notes) -> Assets:
+def choose_assets(table: Table, wanted: list[str], order_matters: bool, notes: Notes) -> Assets:
     """Return the wanted assets, or else all of them, oldest period first."""
     columns, wanted = _by_number(read_columns(table, notes), wanted)
     series = [list(part) for _, part in itertools.groupby(columns, lambda column: column.dates)]
@@ -118,7 +110,7 @@ def _by_number(columns: list[Column], wanted: list[str]) -> tuple[list[Column], 
     return columns, [columns[picked[w]].name if w in picked else w for w in wanted]
 
 
-def _check_shape(table: Block, columns: list[Column], wanted: list[str]) -> None:
+def _check_shape(table: Table, columns: list[Column], wanted: list[str]) -> None:
     """Refuse numbers with no name above them, and periods that run across."""
     last = max((column.position for column in columns if column.name), default=0)
     for n in (column.position for column in columns if column.has_numbers and not column.name):
@@ -135,7 +127,7 @@ def _check_shape(table: Block, columns: list[Column], wanted: list[str]) -> None
     months = not wanted and len(years) == len(names) > 2 * len(set(years))
     if table.dates is None and (months or 2 * sum(map(is_period, names)) > len(names)):
         raise DataError("The periods run across the table. Transpose it, to one row per period.")
-    if not wanted and sum(map(is_month, names)) >= 12:
+    if not wanted and sum(bool(re.fullmatch(MONTH, name)) for name in names) >= 12:
         raise DataError(
             "The table is a calendar, with a column for each month. Give it one row per period "
             "and one column per asset, or name the column of whole years with --columns."
@@ -155,17 +147,9 @@ def _check_unused_text(columns: list[Column], unordered: bool, assets: int, note
             )
 
 
-def _are_currencies(column: Column) -> bool:
-    return column.is_text and all(map(CURRENCY.fullmatch, set(column.cells) - {""}))
-
-
-def _currencies(column: Column) -> str:
-    return " and ".join(sorted(set(map(currency, set(column.cells) - {""}))))
-
-
 def _with_currencies(columns: list[Column]) -> list[Column]:
     """Share out the columns of currencies, if there are any, among the columns beside them."""
-    stated = [_currencies(column) for column in columns if _are_currencies(column)] or [""]
+    stated = [column.currencies for column in columns if column.currencies] or [""]
     return [
         replace(column, currency=column.currency or stated[n * len(stated) // len(columns)])
         for n, column in enumerate(columns)
@@ -175,7 +159,7 @@ def _with_currencies(columns: list[Column]) -> list[Column]:
 def _possible_keys(columns: list[Column]) -> list[Column]:
     """Return the columns that may name the asset of each row, the likeliest first."""
     keys = [column for column in columns if ASSET_WORDS.fullmatch(column.name)]
-    keys += sorted((column for column in columns if column.is_text), key=_are_currencies)
+    keys += sorted((c for c in columns if c.is_text), key=lambda c: bool(c.currencies))
     keys += [c for c in columns[:3] if c.fits("[0-9]{4,}") and 2 * len({*c.cells}) <= len(c.cells)]
     return list(dict.fromkeys(keys))
 
@@ -229,11 +213,11 @@ def _cut_by_asset(
     else:  # An unknown heading may stand over the names of months, or over dates.
         notes.warnings.append(f"{layout} If that is part of the date, join the two. {REWRITE}")
     tickers = [name for name in wanted if name not in (values[0].name, key.name)]
-    currencies, cut = list(filter(_are_currencies, columns)), []
+    currencies, cut = [column for column in columns if column.currencies], []
     rows = pd.Series(range(len(key.cells))).groupby(np.array(key.cells)).agg(list)
     for code, name in _asset_names(key, columns, tickers).items():
         own = _take(labels, rows[code])
-        money = _currencies(_take(currencies[0], rows[code])) if currencies else ""
+        money = _take(currencies[0], rows[code]).currencies if currencies else ""
         for value in (_take(value, rows[code]) for value in values):
             heading = [value.name, *value.heading]
             cut.append(replace(value, name=name, heading=heading, currency=money, labels=own))
@@ -272,7 +256,7 @@ def _asset_names(key: Column, columns: list[Column], wanted: list[str]) -> dict[
     default, known = codes, dict(codes)
     for column in _possible_keys(columns):
         names = {code: name for code, name in zip(key.cells, column.cells, strict=True) if name}
-        if len(set(names.values())) == len(codes) and not _are_currencies(column):
+        if len(set(names.values())) == len(codes) and not column.currencies:
             known = {name: code for code, name in names.items()} | known
             if default is codes and key.has_numbers and column.is_text:
                 default = {code: names[code] for code in codes}

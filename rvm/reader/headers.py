@@ -1,18 +1,19 @@
 """Read a table's header rows: names, and perhaps quote fields, units and groups."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from rvm.guards import LOG_RETURN, TIME_WORDS, named
-from rvm.reader.notes import Notes
-from rvm.reader.numbers import CURRENCY, MISSING, currency, is_number, parse_number
-from rvm.reader.tables import ASSET_WORDS, Block, data_rows
+from rvm.guards import LOG_RETURN, TIME_WORDS, Notes, named
+from rvm.reader.cells import Table
+from rvm.reader.spellings import CURRENCY, MISSING, currency, is_number, parse_number
+from rvm.reader.tables import ASSET_WORDS, data_rows
 
+CHOOSE = "Choose the assets with --columns, by name or by column number."
 # The best price to take comes first.
 PRICES = ["adjclose", "adjustedclose", "adjusted", "close", "closing", "closelast", "last", "price"]
 FIELDS = {*PRICES, "open", "high", "low", "volume", "vol", "change", "dividends", "stocksplits"}
@@ -25,27 +26,16 @@ _FIELD = r"(adj(?:usted)?[ ._]?close|adjusted|close|open|high|low|volume)"
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A column of cells, with what its headers say.
+    """A column of cells, with what its headers say."""
 
-    Attributes:
-        name: The asset, or else what the column holds.
-        field: The quote field, such as ``close``, if it is one.
-        heading: Any other text below the name.
-        cells: The text in its rows of data.
-        position: Where it stands in the table, from 0.
-        dates: The position of the dates that go with it, if there are any.
-        currency: The currency that a header or a column beside it states, if any does.
-        labels: The label of each cell, once the labels are known.
-    """
-
-    name: str
-    field: str
-    heading: list[str]
-    cells: Sequence[str]
-    position: int
-    dates: int | None
-    currency: str
-    labels: "Column | None" = None
+    name: str  # the asset, or else what the column holds
+    field: str  # the quote field, such as "close", if it is one
+    heading: list[str]  # any other text below the name
+    cells: Sequence[str]  # the text in its rows of data
+    position: int  # where it stands in the table, from 0
+    dates: int | None  # the position of the dates that go with it
+    currency: str  # as a header or a column beside it states, if any does
+    labels: "Column | None" = None  # the label of each cell, once the labels are known
 
     @cached_property
     def unit(self) -> str | None:
@@ -75,6 +65,13 @@ class Column:
         """A first look at the numbers, before the decimal mark is settled. The rest is NaN."""
         return np.array([parse_number(c, ".") or parse_number(c, ",") for c in self.cells], float)
 
+    @cached_property
+    def currencies(self) -> str:
+        """The currencies in its cells, if it holds nothing else."""
+        words = set(self.cells) - {""} if self.is_text else set()
+        only = all(map(CURRENCY.fullmatch, words))
+        return " and ".join(sorted(set(map(currency, words)))) if only else ""
+
     def fits(self, pattern: str) -> bool:
         """Tell whether every cell matches a pattern, in either letter case."""
         return all(map(re.compile(pattern, re.IGNORECASE | re.ASCII).fullmatch, self.cells))
@@ -87,7 +84,7 @@ def quote_field(name: str) -> str:
     return letters if letters in FIELDS else ""
 
 
-def read_columns(table: Block, notes: Notes) -> list[Column]:
+def read_columns(table: Table, notes: Notes) -> list[Column]:
     """Return every column of a table, with what the headers say of it."""
     cells: list[Sequence[str]] = []
     dates: list[int | None] = []
@@ -181,7 +178,7 @@ def _names_and_fields(
 
 
 def _fill_right(header: list[str]) -> list[str]:
-    return pd.Series([cell or None for cell in header], dtype="string").ffill().fillna("").tolist()
+    return list(itertools.accumulate(header, lambda left, cell: cell or left))
 
 
 def _unflatten(names: list[str]) -> tuple[list[str], list[str]]:

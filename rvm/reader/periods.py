@@ -1,71 +1,169 @@
-"""Read the labels of the rows, as dates where they are dates, and put them in order."""
+"""Find the columns that label the rows, and read them as periods that can be put in order."""
 
+import itertools
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from rvm.errors import DataError
-from rvm.reader.notes import Notes
+from rvm.guards import TIME_WORDS, Notes, listed
+from rvm.reader.headers import Column
+from rvm.reader.spellings import CLOCK, MONTH, REWRITE, UNIX_TIME, date_words, is_count, is_period
+from rvm.reader.tables import ASSET_WORDS, LABEL_WORDS
 
-MONTH = (
-    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember|t)?"
-    r"|oct(ober)?|nov(ember)?|dec(ember)?"
-)
-_CLOCK = re.compile(
-    r"[ t,]+(?P<time>\d\d?:\d\d(:\d\d)?)(\.\d+)? ?(?P<half>[ap]m)?"
-    r" ?(z|utc|gmt|(?P<zone>[a-z]{1,3}t))?"
-    r"((?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
-)
-_SHAPE = re.compile(
-    r"\d{1,4} \d\d? \d{1,4}|\d{4} (\d\d?|q [1-4])|(\d\d?|q [1-4]) \d{4}"
-    rf"|(\d{{1,4}} )?({MONTH})( \d{{1,4}}){{1,2}}|\d{{4}} ({MONTH})",
-    re.ASCII,
-)
-_COMPACT = re.compile(r"((?:1[6-9]|2[01])\d\d)(0[1-9]|1[0-2])?([0-3]\d)?(?:\.0+)?", re.ASCII)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _DAYS = ["Ymd", "dmY", "mdY", "dbY", "bdY", "Ybd", "dmy", "mdy", "ymd", "dby", "bdy"]
 _MONTHS = ["Ym", "mY", "bY", "Yb", "by"]
-EXCEL_DAY = re.compile(r"[1-7][0-9]{4}(\.[0-9]+)?")  # days from 1900
-UNIX_TIME = re.compile(r"1[0-9]{9}(000)?")  # seconds or milliseconds from 1970, after 2001
-REWRITE = "Write the dates as YYYY-MM-DD."
+YEAR_LAST = r"([0-3]?[0-9])?(0?[1-9]|1[0-2])[.,]?(19|20)[0-9]{2}"  # 31122020 or 12.2020
+SIX_DIGITS = r"[0-9]{2}(0[1-9]|1[0-2])[0-9]{2}"  # 311220 or 201231
 
 
-def is_date(cell: str) -> bool:
-    """Tell whether the cell is spelt like a date, and not like a number."""
-    if _ISO.fullmatch(cell):
-        return True
-    if len(cell) > 60 or re.fullmatch(r"[-+(]?[\d ,]*[.,]?\d*\)?|-.*|.*[%$€£].*|[\d.]+,\d+", cell):
+def attach_labels(columns: list[Column], wanted: list[str], notes: Notes) -> list[Column]:
+    """Give each column the one that labels its rows, and discard any others of that kind."""
+
+    def is_label(position: int, column: Column) -> bool:
+        whole = all(cell.isdigit() or is_period(cell) for cell in column.cells)
+        if TIME_WORDS.fullmatch(column.name):  # DAY, full of prices, is a ticker.
+            return position == 0 or column.is_text or whole
+        if column.name in wanted:
+            return False
+        first = position == 0 or column.name.startswith("Unnamed: ")  # pandas' old indexes
+        if first and column.is_text:
+            return column.dates is None
+        if first and whole and LABEL_WORDS.fullmatch(column.name):
+            return True
+        if first and _counts_rows(column):
+            notes.warnings.append(f"{column.name} only counts the rows, so it is not an asset.")
+            return True
+        if timed := undated and _is_timed(column):
+            notes.warnings.append(f"{column.name} looks like dates, so it is not an asset.")
+        return timed
+
+    label = next((column for column in columns if column.position == column.dates), None)
+    undated = not label and not TIME_WORDS.fullmatch(columns[0].name)
+    columns = [column for column in columns if column.name or any(column.cells)]
+    if label:
+        columns = [column for column in columns if column is label or column.cells != label.cells]
+        label, columns = _join_parts(label, columns, wanted, notes)
+    labels = [column for n, column in enumerate(columns) if column is label or is_label(n, column)]
+    label = label or max(labels, key=_is_timed, default=None)
+    if label and label.name and len({tuple(c.cells) for c in labels if c.name == label.name}) > 1:
+        doubt = f"Several columns are headed {label.name}, and differ, so the rows may not match."
+        if not wanted:
+            raise DataError(f"{doubt} Put each before its series. {REWRITE}")
+        notes.alarm(doubt)
+    return [replace(column, labels=label) for column in columns if column not in labels]
+
+
+def _counts_rows(column: Column) -> bool:
+    """Tell whether whole numbers go up or down by 1. A few, such as 100 to 102, may be prices."""
+    if not column.fits("[0-9]{1,9}") or set(np.diff(column.numbers)) not in ({1}, {-1}):
         return False
-    return bool(_SHAPE.fullmatch(_words(cell)))
+    return len(column.cells) > (5 if 1 < column.numbers.min() <= 1000 else 2)
 
 
-def is_period(cell: str) -> bool:
-    """Tell whether the cell is a date, or a number such as 1973, 197301 or 19730131."""
-    return bool(_COMPACT.fullmatch(cell)) or is_date(cell)
+def _is_timed(column: Column) -> bool:
+    """Tell dates by their heading, or by digits such as 31122020, 2020.12 or Excel's 44196."""
+    varied = column.fits(f"{YEAR_LAST}|{SIX_DIGITS}") and len({c[:-2] for c in column.cells}) > 2
+    if TIME_WORDS.fullmatch(column.name) or varied or column.fits(UNIX_TIME.pattern):
+        return True
+    serial = len(column.cells) > 2 and column.fits("[2-5][0-9]{4}")
+    if not serial and not (column.cells[1:] and column.fits(r"(18|19|20)[0-9]{2}[.,][0-9]+")):
+        return False
+    steps = np.diff(column.numbers) * np.sign(column.numbers[-1] - column.numbers[0])
+    longest = min(max(5, 1.2 * steps.min()), 366) if serial else 1
+    return bool(steps.min() > 0 and steps.max() <= longest)
 
 
-def is_count(cell: str) -> bool:
-    """Tell whether the cell may be a date as a count, of Excel's days or of Unix seconds."""
-    return bool(EXCEL_DAY.fullmatch(cell) or UNIX_TIME.fullmatch(cell))
+def _join_parts(
+    dates: Column, columns: list[Column], wanted: list[str], notes: Notes
+) -> tuple[Column, list[Column]]:
+    """Join a year with its quarter, month and day, or a day with its time, from other columns."""
+    others = [column for column in columns if column is not dates and column.name not in wanted]
+    if dates.fits("[0-9]{4}"):
+        distance = {column: abs(n - columns.index(dates)) for n, column in enumerate(columns)}
+        parts = _parts_of_year(dates, {column: distance[column] for column in others}, notes)
+        cells = ["-".join(date) for date in zip(*(c.cells for c in [dates, *parts]), strict=True)]
+        if len(parts) == 1 and _are_quarters(dates, parts[0]):
+            cells = [f"{date[:4]}Q{date[-1]}" for date in cells]
+    else:
+        clocks = [c for c in others if c.fits(r"\d\d?:\d\d.*")]
+        clocks += [c for c in others if c.fits(r"\d{6}") and "time" in c.name.lower()]
+        parts = [] if ":" in dates.cells[0] else clocks[:1]
+        times = [re.sub(r"^(\d\d)(\d\d)", r"\1:\2:", cell) for c in parts for cell in c.cells]
+        cells = [f"{day} {time}" for day, time in zip(dates.cells, times, strict=False)]
+    if not parts:
+        return dates, columns
+    notes.facts.append(f"The dates were joined from {listed(c.name for c in [dates, *parts])}.")
+    joined = replace(dates, name="Date", cells=cells)
+    return joined, [joined if c is dates else c for c in columns if c not in parts]
 
 
-def is_month(cell: str) -> bool:
-    """Tell whether the cell is the name of a month, with no year."""
-    return bool(re.fullmatch(MONTH, cell.lower()))
+def _parts_of_year(years: Column, distance: dict[Column, int], notes: Notes) -> list[Column]:
+    """Return the month or quarter, then the day, from columns at some distance from the years.
+
+    A part is known by its name, or else by standing close to a year that would repeat without it.
+    """
+    small = [c for c in distance if c.fits(f"(0?[1-9]|[12][0-9]|3[01])[月日]?|q[1-4]|{MONTH}")]
+    parts = [column for column in small if TIME_WORDS.fullmatch(column.name)][:2]
+    keys = [c for c in distance if c.is_text and c not in small or ASSET_WORDS.fullmatch(c.name)]
+    for column in sorted(small, key=distance.__getitem__):
+        rows = set(zip(*(c.cells for c in [years, *parts, *keys]), strict=True))
+        period_ends = "0?1|2[6-9]|3[01]" if parts else "12"  # days of a month, or December
+        needed = len(rows) < len(years.cells) or (len(rows) > 2 and column.fits(period_ends))
+        if needed and column not in parts + keys and distance[column] <= len(parts) + 1 <= 2:
+            parts.append(column)
+            notes.warnings.append(f"{column.name} was read as part of the date, not an asset.")
+    # The month stays below 13, or changes less often than the day.
+    runs = {column: len(list(itertools.groupby(column.cells))) for column in parts}
+    return sorted(parts, key=lambda c: (c.name.lower() != "month", max(c.numbers) > 12, runs[c]))
 
 
-def _words(cell: str) -> str:
-    """Reduce a date to its parts, such as ``31 jan 2020``."""
-    if _ISO.fullmatch(cell):
-        return cell.replace("-", " ")
-    text = _CLOCK.sub("", cell.lower())
-    if compact := _COMPACT.fullmatch(text):
-        return " ".join(filter(None, compact.groups()))
-    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|m(?=\d))", " ", text)
-    text = re.sub(MONTH, lambda month: month[0][:3], text)
-    return " ".join(re.findall(r"\d+|[^\d\s/.,'年月日-]+", text))
+def _are_quarters(years: Column, part: Column) -> bool:
+    """Tell the quarters 1 to 4 from the first months of one year."""
+    wraps = len(set(years.cells)) > 1 and {"1", "4"} <= set(part.cells)
+    return part.fits("q?[1-4]") and (wraps or part.is_text or part.name.lower() == "quarter")
+
+
+def read_labels(series: list[Column], order_matters: bool, notes: Notes) -> tuple[pd.Index, bool]:
+    """Read the labels of some series alike, and return them end to end as one index.
+
+    With it goes whether sorting it puts the rows in order of time.
+    """
+    label = replace(series[0], cells=[cell for labels in series for cell in labels.cells])
+    index: pd.Index = pd.Index(label.cells)
+    timed = label.position == label.dates or _is_timed(label)
+    spelt = label.position == label.dates and not is_count(label.cells[0])
+    counted = timed and all(map(is_count, label.cells)) and not label.fits(YEAR_LAST)  # as 12021 is
+    if spelt or counted:
+        owners = np.repeat(range(len(series)), [len(labels.cells) for labels in series])
+        index = read_periods(label.cells, order_matters, notes, owners)
+    elif label.fits(r"[0-9]{1,18}(\.[0-9]+)?"):
+        numbers = pd.Index(pd.to_numeric(list(label.cells)))
+        # A count or a year sorts by size as it does by time. 31122020 or 1220 does not.
+        steps = np.diff(numbers.unique())
+        by_size = label.fits(r"[0-9]{1,3}(\.[0-9]{1,3})?|[12][0-9]{3}\.[0-9]+") or all(
+            abs(steps) == 1
+        )
+        if not timed or (by_size and (all(steps > 0) or all(steps < 0))):
+            index = numbers
+    is_text = pd.api.types.is_string_dtype(index)
+    if order_matters and (is_text or not (timed or index.unique().is_monotonic_increasing)):
+        refuse_unknown_order(label)
+    return index.rename(label.name or None), timed and not is_text
+
+
+def refuse_unknown_order(label: Column) -> None:
+    """Refuse labels that were not understood, unless they count up, as week 1 and week 2 do."""
+    parts = pd.Series(label.cells).drop_duplicates().str.extract("([^0-9]*)([0-9]{1,4})(.*)")
+    alike = label.is_text and parts[1].notna().all() and (parts[0] + "#" + parts[2]).nunique() == 1
+    if not (alike and all(np.diff(parts[1].astype(int)) == 1)):
+        raise DataError(
+            f"Cannot put dates such as {label.cells[0]!r} in order, and the returns depend on it. "
+            f"{REWRITE} Or sort the rows from the oldest, and delete that column."
+        )
 
 
 def read_periods(
@@ -82,7 +180,7 @@ def read_periods(
         counts = [int(n[:10]) / 86400 + 25569 if UNIX_TIME.match(n) else float(n) for n in distinct]
         distinct = pd.to_datetime(counts, unit="D", origin="1899-12-30").round("s").astype(str)
         notes.facts.append(f"The dates are counts of time: {labels[0]} was read as {distinct[0]}.")
-    words = pd.Series([_words(label) for label in distinct])
+    words = pd.Series([date_words(label) for label in distinct])
     series = pd.Series(codes).groupby(np.zeros(len(codes)) if owners is None else owners)
     if words.str.fullmatch("[0-9]{4}").all():
         return pd.Index(words.astype(int))[codes]
@@ -116,7 +214,7 @@ def read_periods(
     if not clocks.any():
         return dates
     if pd.DataFrame({"day": days, "owner": owners}).duplicated().any():  # several rows a day
-        if len({c["zone"] for label in distinct if (c := _CLOCK.search(label.lower()))}) > 1:
+        if len({c["zone"] for label in distinct if (c := CLOCK.search(label.lower()))}) > 1:
             raise DataError("The times are in several named zones. Give offsets, such as -05:00.")
         if len(set(offsets)) > 1:
             notes.facts.append("The times have different offsets, and were converted to UTC.")
@@ -164,7 +262,7 @@ def _in_order(dates: pd.Index) -> bool:
 
 def _clock(label: str) -> tuple[int, int]:
     """Return the local time of day in a label, and its offset from UTC, both in seconds."""
-    if not (clock := _CLOCK.search(label.lower())):
+    if not (clock := CLOCK.search(label.lower())):
         return 0, 0
     hours, minutes, seconds = [*map(int, clock["time"].split(":")), 0][:3]
     if clock["half"]:

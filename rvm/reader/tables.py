@@ -3,16 +3,14 @@
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from rvm.errors import DataError
-from rvm.guards import TIME_WORDS, listed
-from rvm.reader.cells import Row, Sheet
-from rvm.reader.notes import Notes, counted
-from rvm.reader.numbers import MISSING, is_number
-from rvm.reader.periods import REWRITE, is_count, is_date, is_period
+from rvm.guards import TIME_WORDS, Notes, counted, listed
+from rvm.reader.cells import Row, Table
+from rvm.reader.spellings import MISSING, REWRITE, is_count, is_date, is_number, is_period
 
 LABEL_WORDS = re.compile(r"|scenarios?|state|id|no\.?|#|row|obs|unnamed: [\d.]+", re.IGNORECASE)
 ASSET_WORDS = re.compile(
@@ -26,31 +24,7 @@ SUMMARY = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Block:
-    """One table as it stands in the file: rows of text under a header.
-
-    Attributes:
-        title: The sheet's name and the line of text above the header, where there are any.
-        headers: The rows of text directly above the data, top first.
-        rows: Every row down to the next table, footers included, all as wide as the headers.
-        dates: The position of the column of dates, if there is one.
-        separator: As in `Sheet`.
-        parts: The series that stand side by side in it, if their dates differ.
-    """
-
-    title: str
-    headers: list[list[str]]
-    rows: list[Row]
-    dates: int | None
-    separator: str | None
-    parts: tuple["Block", ...] = ()
-
-    def __str__(self) -> str:
-        return f"{self.title or 'untitled'} (from line {self.rows[0][0]})"
-
-
-def choose_table(sheets: list[Sheet], number: int | None, notes: Notes) -> Block:
+def choose_table(sheets: list[Table], number: int | None, notes: Notes) -> Table:
     """Return a table by its number. Tables with dates come first, in the order of the file."""
     tables = [table for sheet in sheets for table in _tables(sheet)]
     # Beside a proper table, a lone row or a few labelled figures are details of the export.
@@ -78,7 +52,7 @@ def choose_table(sheets: list[Sheet], number: int | None, notes: Notes) -> Block
     return menu[number - 1]
 
 
-def data_rows(table: Block, notes: Notes) -> list[Row]:
+def data_rows(table: Table, notes: Notes) -> list[Row]:
     """Return the rows that are periods or scenarios, and report the others."""
     if table.dates is None:
         marks = _undated_data(table)
@@ -100,12 +74,8 @@ def data_rows(table: Block, notes: Notes) -> list[Row]:
     for line, cells in left:
         label = cells[table.dates or 0]
         among = kept[0][0] < line < kept[-1][0] or _spelling(label) in ends
-        if (
-            table.dates is not None
-            and among
-            and _has_data(cells)
-            and not SUMMARY.search(label[:60])
-        ):
+        like_data = among and _has_data(cells) and not SUMMARY.search(label[:60])
+        if table.dates is not None and like_data:
             raise DataError(f"Line {line} has numbers, but {label!r} is not a date. {REWRITE}")
     if left:
         serious = any(line < kept[-1][0] or _has_data(cells) for line, cells in left)
@@ -120,7 +90,7 @@ def _spelling(label: str) -> str:
     return " ".join("9" if part.isdigit() else "a" for part in re.findall(r"\d+|[^\W\d]+", label))
 
 
-def _undated_data(table: Block) -> list[bool]:
+def _undated_data(table: Table) -> list[bool]:
     """Mark the rows of an undated table that are scenarios, however damaged."""
     numbered = sum(cells[0].isdigit() for _, cells in table.rows[:3]) == 3
     marks, in_footer = [], True
@@ -150,7 +120,7 @@ def _is_text(cells: list[str], first: bool) -> bool:
     return all(cell.isdigit() for cell in figures)
 
 
-def _stretches(sheet: Sheet) -> list[tuple[list[Row], list[Row]]]:
+def _stretches(sheet: Table) -> list[tuple[list[Row], list[Row]]]:
     """Start a block wherever rows of text name most of the numbers in the row below them."""
     blocks: list[tuple[list[Row], list[Row]]] = []
     text: list[Row] = []
@@ -170,7 +140,7 @@ def _stretches(sheet: Sheet) -> list[tuple[list[Row], list[Row]]]:
     return blocks
 
 
-def _tables(sheet: Sheet) -> Iterator[Block]:
+def _tables(sheet: Table) -> Iterator[Table]:
     """Make a table of each block. A scrap joins the table above it, to be read or reported."""
     joined: list[tuple[list[Row], list[Row]]] = []
     for text, rows in _stretches(sheet):
@@ -194,7 +164,7 @@ def _names(text: list[Row], cells: list[str]) -> bool:
     return named > 0 and 2 * named >= sum(not is_date(cells[column]) for column in filled[1:])
 
 
-def _table(sheet: Sheet, text: list[Row], rows: list[Row]) -> Block:
+def _table(sheet: Table, text: list[Row], rows: list[Row]) -> Table:
     top = len(text) - 1
     while top and any(text[top - 1][1][1:]):
         (line, upper), (next_line, lower) = text[top - 1 : top + 1]
@@ -216,9 +186,8 @@ def _table(sheet: Sheet, text: list[Row], rows: list[Row]) -> Block:
     headers = [header + [""] * (width - len(header)) for header in headers]
     rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
     dates = next((column for column in range(width) if _holds_dates(headers, rows, column)), None)
-    return Block(
-        ": ".join(filter(None, [sheet.name, above])), headers, rows, dates, sheet.separator
-    )
+    title = ": ".join(filter(None, [sheet.title, above]))
+    return Table(title, rows, sheet.separator, headers, dates)
 
 
 def _holds_dates(headers: list[list[str]], rows: list[Row], column: int) -> bool:
@@ -241,7 +210,7 @@ def _holds_dates(headers: list[list[str]], rows: list[Row], column: int) -> bool
     return steady and (first or (column < 3 and 0 in steps) or len(steps) > 3)
 
 
-def _side_by_side(table: Block) -> Block:
+def _side_by_side(table: Table) -> Table:
     """Start a part wherever a second column of dates, after some numbers, has other dates."""
     if table.dates is None:
         return table
@@ -261,11 +230,11 @@ def _side_by_side(table: Block) -> Block:
         headers = [header[start:stop] for header in table.headers]
         rows = [(line, row[start:stop]) for line, row in table.rows if any(row[start:stop])]
         title = listed(dict.fromkeys(filter(None, [table.title, *itertools.chain(*headers)])), 4)
-        parts.append(Block(title, headers, rows, 0 if start else table.dates, table.separator))
+        parts.append(Table(title, rows, table.separator, headers, 0 if start else table.dates))
     return replace(table, title="the series side by side", parts=tuple(parts))
 
 
-def _is_proper(table: Block) -> bool:
+def _is_proper(table: Table) -> bool:
     """Tell whether a table has two rows of numbers or more, each under a name."""
     figures = [
         [column for column, cell in enumerate(cells) if column != table.dates and is_number(cell)]

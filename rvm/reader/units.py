@@ -1,14 +1,19 @@
 """Turn the cells of the assets into prices or fractions, by a unit that someone has stated."""
 
+import math
+import re
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rvm.errors import DataError
-from rvm.guards import changes, listed, odd_columns
+from rvm.guards import Notes, changes, counted, listed, odd_columns
 from rvm.reader.columns import Assets
-from rvm.reader.lookalikes import check_assets, check_last_row
-from rvm.reader.notes import CHOOSE, Notes
-from rvm.reader.numbers import CRSP_CODES, first_cell, has_percent, number_readings, without_codes
+from rvm.reader.headers import CHOOSE
+from rvm.reader.spellings import CRSP_CODES, MISSING, has_percent, parse_number
+from rvm.reader.suspects import check_assets, check_last_row
 
 UNITS = {
     "fraction": "fractional returns",
@@ -25,10 +30,10 @@ def read_values(
 
     Gaps are NaN, and so are a vendor's codes if `lenient`.
     """
-    cells = without_codes(assets.cells, lenient, notes)
+    cells = _without_codes(assets.cells, lenient, notes)
     if logs := [column.name for column in assets.columns if column.unit == "log"]:
         raise DataError(f"{logs[0]} holds log returns. Convert each to exp(r) − 1, and rename it.")
-    readings = number_readings(cells, separator)
+    readings = _number_readings(cells, separator)
     # No unit lets -1.250 be -1250.
     readings = [values for values in readings if not (values < -100).any(axis=None)] or readings[:1]
     signed = cells.map(has_percent)
@@ -46,7 +51,7 @@ def read_values(
         point, comma = readings
         differs = (point != comma) & point.notna()
         raise DataError(
-            f"{first_cell(cells, differs)} may be {point.to_numpy()[differs][0]:g} or "
+            f"{_first_cell(cells, differs)} may be {point.to_numpy()[differs][0]:g} or "
             f"{comma.to_numpy()[differs][0]:g}, and no other cell shows which mark is the decimal "
             "one. Save the numbers without thousands marks and with a fourth decimal."
         )
@@ -95,14 +100,14 @@ def _settle_unit(
     if unit is None and names and not bare.any(axis=None):
         return stated
     if unit is None:
-        example = first_cell(cells, bare) if bare.any(axis=None) else "its numbers"
+        example = _first_cell(cells, bare) if bare.any(axis=None) else "its numbers"
         raise DataError(
             f"The file does not state the unit of {example}. Give it with --unit: a gain of 5% "
             "is 0.05 as fraction, 5 as percent and 1.05 as gross; for prices use price."
         )
     if percent and bare.any(axis=None):
         notes.warnings.append(
-            f"Only some cells have a % sign. The others, such as {first_cell(cells, bare)}, "
+            f"Only some cells have a % sign. The others, such as {_first_cell(cells, bare)}, "
             f"were read as {UNITS[unit]}."
         )
     return unit
@@ -117,13 +122,13 @@ def _convert(
         if lowest <= 0:
             fault = "a negative price" if lowest < 0 else "a price of zero"
             raise DataError(
-                f"{first_cell(cells, values < 0 if lowest else values == 0)} is {fault}. If it is "
+                f"{_first_cell(cells, values < 0 if lowest else values == 0)} is {fault}. If it is "
                 f"unknown, empty the cell. If these are returns, the likely --unit is {likely}."
             )
         if len(values) < 2:
             raise DataError("One row of prices gives no return. Give at least two.")
         if (vast := values / values.min() == np.inf).any(axis=None):
-            raise DataError(f"{first_cell(cells, vast)} is too large a rise. Correct it.")
+            raise DataError(f"{_first_cell(cells, vast)} is too large a rise. Correct it.")
         return values
     if unit == "percent":
         values = values.where(signed, values / 100)
@@ -133,7 +138,60 @@ def _convert(
         if unit != "percent" and lowest >= -100 and not signed.any(axis=None):
             remedy = f"The likely unit is {likely}. Give it with --unit."
         raise DataError(
-            f"With the unit {unit}, {first_cell(cells, returns < -1)} is a loss beyond 100%. "
+            f"With the unit {unit}, {_first_cell(cells, returns < -1)} is a loss beyond 100%. "
             + remedy
         )
     return returns
+
+
+def _number_readings(cells: pd.DataFrame, separator: str | None) -> list[pd.DataFrame]:
+    """Return the table's numbers under each decimal mark that fits all of its cells."""
+    texts, readings, misfits = cells.to_numpy(), [], []
+    for decimal in ".,":
+        values = [
+            math.nan if t.lower() in MISSING else parse_number(t, decimal) for t in texts.flat
+        ]
+        if None in values:
+            misfits.append(np.reshape([value is None for value in values], cells.shape))
+            continue
+        readings.append(
+            pd.DataFrame(np.array(values).reshape(cells.shape), cells.index, cells.columns)
+        )
+        if separator in (",", None) and "," not in "".join(texts.flat):
+            break  # Points are not thousands marks in a comma-separated file or a workbook.
+    if readings:
+        return readings
+    comma, point = misfits
+    if (comma & point).any():
+        word = _first_cell(cells, comma & point, repr)
+        raise DataError(
+            f"{word} is not a number. Correct it or empty the cell. "
+            "With --missing drop-rows or drop-assets, a code without digits counts as a gap."
+        )
+    raise DataError(
+        f"{_first_cell(cells, comma, repr)} has a decimal comma, but "
+        f"{_first_cell(cells, point, repr)} has a decimal point. Use one of them throughout."
+    )
+
+
+def _without_codes(cells: pd.DataFrame, lenient: bool, notes: Notes) -> pd.DataFrame:
+    """Empty the cells that hold a code with no digit, such as CRSP's ``C`` for a first period.
+
+    Unless `lenient`, only days with no number at all are emptied, as by the word ``Closed``.
+    """
+    words = [cell for cell in pd.unique(cells.to_numpy().ravel()) if not re.search(r"\d", cell)]
+    codes = cells.isin([word for word in words if word.lower() not in MISSING])
+    if not lenient:
+        closed = cells.isin(words).all(axis="columns") & isinstance(cells.index, pd.DatetimeIndex)
+        codes.loc[~closed] = False
+    if count := codes.to_numpy().sum():
+        example = _first_cell(cells, codes, repr)
+        notes.warnings.append(f"Took {counted(count, 'code')} for gaps, such as {example}.")
+    return cells.mask(codes, "")
+
+
+def _first_cell(cells: pd.DataFrame, where: ArrayLike, spell: Callable[[str], str] = str) -> str:
+    """Name the first of the marked cells by its text, asset and period."""
+    row, column = np.argwhere(np.asarray(where))[0]
+    text = spell(cells.to_numpy()[row, column])
+    return f"{text} ({cells.columns[column]}, {cells.index.astype(str)[row]})"

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from rvm.errors import DataError
-from rvm.reader.numbers import is_number, parse_number
+from rvm.reader.spellings import is_number, parse_number
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,7 @@
-"""Read numbers as people write them: 1,234.5 or 1.234,5, with %, currency signs and brackets."""
+"""What one cell says: a number as people write it, a currency, or a date."""
 
 import math
 import re
-from collections.abc import Callable
-
-import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
-
-from rvm.errors import DataError
-from rvm.reader.notes import Notes, counted
 
 MISSING = {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "nan", "<na>", "null"}
 MISSING |= {"none", "nd", "#n/a", "#n/a n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!"}
@@ -48,6 +40,26 @@ _DIGITS = {
     for decimal, group in [(".", ","), (",", ".")]
 }
 
+MONTH = (
+    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember|t)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?"
+)
+CLOCK = re.compile(
+    r"[ t,]+(?P<time>\d\d?:\d\d(:\d\d)?)(\.\d+)? ?(?P<half>[ap]m)?"
+    r" ?(z|utc|gmt|(?P<zone>[a-z]{1,3}t))?"
+    r"((?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
+)
+_SHAPE = re.compile(
+    r"\d{1,4} \d\d? \d{1,4}|\d{4} (\d\d?|q [1-4])|(\d\d?|q [1-4]) \d{4}"
+    rf"|(\d{{1,4}} )?({MONTH})( \d{{1,4}}){{1,2}}|\d{{4}} ({MONTH})",
+    re.ASCII,
+)
+_COMPACT = re.compile(r"((?:1[6-9]|2[01])\d\d)(0[1-9]|1[0-2])?([0-3]\d)?(?:\.0+)?", re.ASCII)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+EXCEL_DAY = re.compile(r"[1-7][0-9]{4}(\.[0-9]+)?")  # days from 1900
+UNIX_TIME = re.compile(r"1[0-9]{9}(000)?")  # seconds or milliseconds from 1970, after 2001
+REWRITE = "Write the dates as YYYY-MM-DD."
+
 
 def is_number(cell: str) -> bool:
     """Tell whether the cell is a number with either decimal mark."""
@@ -85,54 +97,30 @@ def has_percent(cell: str) -> bool:
     return "%" in cell or "％" in cell
 
 
-def number_readings(cells: pd.DataFrame, separator: str | None) -> list[pd.DataFrame]:
-    """Return the table's numbers under each decimal mark that fits all of its cells."""
-    texts, readings, misfits = cells.to_numpy(), [], []
-    for decimal in ".,":
-        values = [
-            math.nan if t.lower() in MISSING else parse_number(t, decimal) for t in texts.flat
-        ]
-        if None in values:
-            misfits.append(np.reshape([value is None for value in values], cells.shape))
-            continue
-        readings.append(
-            pd.DataFrame(np.array(values).reshape(cells.shape), cells.index, cells.columns)
-        )
-        if separator in (",", None) and "," not in "".join(texts.flat):
-            break  # Points are not thousands marks in a comma-separated file or a workbook.
-    if readings:
-        return readings
-    comma, point = misfits
-    if (comma & point).any():
-        word = first_cell(cells, comma & point, repr)
-        raise DataError(
-            f"{word} is not a number. Correct it or empty the cell. "
-            "With --missing drop-rows or drop-assets, a code without digits counts as a gap."
-        )
-    raise DataError(
-        f"{first_cell(cells, comma, repr)} has a decimal comma, but "
-        f"{first_cell(cells, point, repr)} has a decimal point. Use one of them throughout."
-    )
+def is_date(cell: str) -> bool:
+    """Tell whether the cell is spelt like a date, and not like a number."""
+    if _ISO.fullmatch(cell):
+        return True
+    if len(cell) > 60 or re.fullmatch(r"[-+(]?[\d ,]*[.,]?\d*\)?|-.*|.*[%$€£].*|[\d.]+,\d+", cell):
+        return False
+    return bool(_SHAPE.fullmatch(date_words(cell)))
 
 
-def without_codes(cells: pd.DataFrame, lenient: bool, notes: Notes) -> pd.DataFrame:
-    """Empty the cells that hold a code with no digit, such as CRSP's ``C`` for a first period.
-
-    Unless `lenient`, only days with no number at all are emptied, as by the word ``Closed``.
-    """
-    words = [cell for cell in pd.unique(cells.to_numpy().ravel()) if not re.search(r"\d", cell)]
-    codes = cells.isin([word for word in words if word.lower() not in MISSING])
-    if not lenient:
-        closed = cells.isin(words).all(axis="columns") & isinstance(cells.index, pd.DatetimeIndex)
-        codes.loc[~closed] = False
-    if count := codes.to_numpy().sum():
-        example = first_cell(cells, codes, repr)
-        notes.warnings.append(f"Took {counted(count, 'code')} for gaps, such as {example}.")
-    return cells.mask(codes, "")
+def is_period(cell: str) -> bool:
+    """Tell whether the cell is a date, or a number such as 1973, 197301 or 19730131."""
+    return bool(_COMPACT.fullmatch(cell)) or is_date(cell)
 
 
-def first_cell(cells: pd.DataFrame, where: ArrayLike, spell: Callable[[str], str] = str) -> str:
-    """Name the first of the marked cells by its text, asset and period."""
-    row, column = np.argwhere(np.asarray(where))[0]
-    text = spell(cells.to_numpy()[row, column])
-    return f"{text} ({cells.columns[column]}, {cells.index.astype(str)[row]})"
+def is_count(cell: str) -> bool:
+    """Tell whether the cell may be a date as a count, of Excel's days or of Unix seconds."""
+    return bool(EXCEL_DAY.fullmatch(cell) or UNIX_TIME.fullmatch(cell))
+
+
+def date_words(cell: str) -> str:
+    """Reduce a date to its parts, such as ``31 jan 2020``."""
+    text = CLOCK.sub("", cell.lower())
+    if compact := _COMPACT.fullmatch(text):
+        return " ".join(filter(None, compact.groups()))
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|m(?=\d))", " ", text)
+    text = re.sub(MONTH, lambda month: month[0][:3], text)
+    return " ".join(re.findall(r"\d+|[^\d\s/.,'年月日-]+", text))

@@ -52,6 +52,8 @@ def choose_assets(table: Table, wanted: list[str], order_matters: bool, notes: N
     _check_shape(table, columns, wanted)
     if key := None if table.parts else _asset_column(columns, wanted):
         chosen = _best_prices(_cut_by_asset(key, columns, wanted, notes), [], notes)
+        if len({column.name for column in chosen}) < len(chosen):
+            raise DataError("Two prices have one heading. Give the number of one in --columns.")
     else:
         chosen = _select([c for c in _with_currencies(columns) if c.name], wanted, notes)
     limits.check_limit(len(chosen), limits.ASSETS, "assets", "Choose some with --columns.")

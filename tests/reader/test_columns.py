@@ -63,6 +63,13 @@ def test_the_long_layout_needs_one_value_per_date_and_asset(read):
     assert read(text, "percent", columns=["gain"]).returns.values.tolist() == [[0.05, 0.06]]
 
 
+def test_a_long_table_with_two_closes_asks_for_one(read):
+    text = LONG.replace("Open", "Close")
+    with pytest.raises(DataError, match="Two prices have one heading"):
+        read(text)
+    assert read(text, "price", columns=[3]).returns.to_dict("list") == {"A": [0.25], "B": [0.5]}
+
+
 def test_duplicate_names_matter_only_if_chosen(read):
     text = "Year,A, B,B ,C\n2001,1,2,3,4\n"
     for columns in (None, ["B"], ["A", "A"]):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
+from statistics import median_low
 
 import numpy as np
 import pandas as pd
@@ -88,16 +89,18 @@ def odd_columns(returns: pd.DataFrame, prices: pd.DataFrame | None = None) -> It
         )
     if min(returns.shape) < 2:
         return
-    never_loses = (returns.min() >= 0) & (returns.count() > 1)
-    steady_rate = (returns.min() == returns.max()) & (len(returns) >= 10)  # 20 years at 5%
-    sums_to_one = never_loses & ~steady_rate & ((returns.sum() - 1).abs() < 1e-6)
+    values = returns.to_numpy()
+    least, known = np.fmin.reduce(values), (~np.isnan(values)).sum(axis=0)
+    never_loses = (least >= 0) & (known > 1)
+    steady_rate = (least == np.fmax.reduce(values)) & (len(values) >= 10)  # 20 years at 5%
+    sums_to_one = never_loses & ~steady_rate & (abs(np.nansum(values, axis=0) - 1) < 1e-6)
     odds = sums_to_one | returns.columns.isin(named(PROBABILITY, returns.columns))
     if odds.any():
         yield (
             f"{listed(returns.columns[odds])} looks like probabilities, yet counts as an asset. "
             "If so, leave it out, and pass it to rvm.Portfolio as probabilities."
         )
-    rest = returns.loc[:, ~odds & ~returns.columns.isin(jumpy)].dropna(axis="columns", how="all")
+    rest = returns.loc[:, ~odds & ~returns.columns.isin(jumpy) & (known > 0)]
     if far := _out_of_scale(rest):
         yield (
             f"{listed(far)} is far out of scale with the other columns. If it is in "
@@ -111,8 +114,11 @@ def volumes(returns: pd.DataFrame, prices: pd.DataFrame | None = None) -> list[H
     A volume undoes its own moves. A few rows cannot show that, but its `prices`, where they are
     known, give it away: they are whole numbers, and large or beside a full set of quotes.
     """
-    size = returns.loc[:, (returns.min() < 0) | (prices is not None)].abs().median()
-    jumpy = size > max(0.1, 4 * size[size > 0].quantile(0.5, interpolation="lower"))
+    falls = (returns.to_numpy() < 0).any(axis=0)
+    size = returns.loc[:, falls | (prices is not None)].abs().median()
+    jumpy = size > max(0.1, 4 * median_low([move for move in size if move > 0] or [0]))
+    if not jumpy.any():
+        return []
     moves = returns[size.index[jumpy]].clip(-0.99, 1e9).apply(np.log1p)
     # A price wanders ever further from where it began, and a volume does not.
     found = moves.cumsum().var() < max(1.2, len(moves) / 30) * moves.var()
@@ -127,14 +133,14 @@ def volumes(returns: pd.DataFrame, prices: pd.DataFrame | None = None) -> list[H
 
 def _out_of_scale(returns: pd.DataFrame) -> list[Hashable]:
     """Return the columns that move far more than the others, or earn far more with no risk."""
-    size, least, periods = returns.abs().median(), returns.min(), len(returns)
-    usual = size.quantile(0.5, interpolation="lower")
-    if not usual > 0:
+    values, periods = returns.to_numpy(), len(returns)
+    size, least = returns.abs().median().to_numpy(), np.fmin.reduce(values)
+    if not size.size or (usual := median_low(size)) == 0:
         return []
     # Shares too have a few good years in a row, so a short run must be high, or steady.
-    steady = (2 * least > returns.max()) & (size > 0.1) & (periods > 3)
+    steady = (least > np.fmax.reduce(values) / 2) & (size > 0.1) & (periods > 3)
     riskless = (least >= 0) & ((size > 0.3) | steady | (periods >= 12))
-    rival = size[~riskless].max()
+    rival = max(size[~riskless], default=np.inf)
     rate = riskless & (size > 3 * rival) & ((least > 2 * rival) | (periods > 5))
-    huge = size > max(0.5, min(10 * usual, 6 * size.nlargest(2).min()))
-    return list(size.index[(rate | huge) & ((periods > 2) | (size > 10))])
+    huge = size > max(0.5, min(10 * usual, 6 * np.sort(size)[-2:].min()))
+    return list(returns.columns[(rate | huge) & ((periods > 2) | (size > 10))])

@@ -138,8 +138,8 @@ def read_labels(series: list[Column], order_matters: bool, notes: Notes) -> tupl
     spelt = label.position == label.dates and not is_count(label.cells[0])
     counted = timed and all(map(is_count, label.cells)) and not label.fits(YEAR_LAST)  # as 12021 is
     if spelt or counted:
-        owners = np.repeat(range(len(series)), [len(labels.cells) for labels in series])
-        index = read_periods(label.cells, order_matters, notes, owners)
+        starts = list(itertools.accumulate(len(labels.cells) for labels in series[:-1]))
+        index = read_periods(label.cells, order_matters, notes, starts)
     elif label.fits(r"[0-9]{1,18}(\.[0-9]+)?"):
         numbers = pd.Index(pd.to_numeric(list(label.cells)))
         # A count or a year sorts by size as it does by time. 31122020 or 1220 does not.
@@ -167,13 +167,13 @@ def refuse_unknown_order(label: Column) -> None:
 
 
 def read_periods(
-    labels: Sequence[str], order_matters: bool, notes: Notes, owners: np.ndarray | None = None
+    labels: Sequence[str], order_matters: bool, notes: Notes, starts: Sequence[int] = ()
 ) -> pd.Index:
     """Return years as integers, months and quarters as periods, and days as timestamps.
 
     Where both day-first and month-first fit, the two must put the rows in the same order.
     If they do not and the order does not matter, the labels stay text.
-    `owners` numbers the series that each label belongs to, if there are several.
+    If the labels are those of several series, `starts` says where each after the first begins.
     """
     codes, distinct = pd.factorize(pd.Index(labels))
     if all(map(is_count, distinct)):
@@ -181,14 +181,14 @@ def read_periods(
         distinct = pd.to_datetime(counts, unit="D", origin="1899-12-30").round("s").astype(str)
         notes.facts.append(f"The dates are counts of time: {labels[0]} was read as {distinct[0]}.")
     words = pd.Series([date_words(label) for label in distinct])
-    series = pd.Series(codes).groupby(np.zeros(len(codes)) if owners is None else owners)
+    series = np.split(codes, starts)
     if words.str.fullmatch("[0-9]{4}").all():
         return pd.Index(words.astype(int))[codes]
     if words.str.fullmatch("[12][0-9]{3} q [1-4]|q [1-4] [12][0-9]{3}").all():
         quarters = words.str.replace(r"(q \d) (\d+)", r"\2 \1", regex=True).str.replace(" ", "")
         return pd.PeriodIndex(quarters, freq="Q")[codes]
     clocks, offsets = np.array([_clock(label) for label in distinct], "timedelta64[s]").T
-    readings = _date_readings(distinct, words, clocks, [rows.to_numpy() for _, rows in series])
+    readings = _date_readings(distinct, words, clocks, series)
     (layout, dates), *others = sorted(readings.items(), key=lambda item: _unevenness(item[1]))
     for _, other in others:
         moved = dates.argsort().argsort() != other.argsort().argsort()
@@ -210,19 +210,19 @@ def read_periods(
         )
     if layout in _MONTHS:
         return dates.to_period("M")[codes]
-    dates, days = dates[codes], dates.normalize()[codes]
     if not clocks.any():
-        return dates
-    if pd.DataFrame({"day": days, "owner": owners}).duplicated().any():  # several rows a day
+        return dates[codes]
+    days = dates.normalize()
+    if any(days[rows].has_duplicates for rows in series):  # several rows a day
         if len({c["zone"] for label in distinct if (c := CLOCK.search(label.lower()))}) > 1:
             raise DataError("The times are in several named zones. Give offsets, such as -05:00.")
         if len(set(offsets)) > 1:
             notes.facts.append("The times have different offsets, and were converted to UTC.")
-            return dates - offsets[codes]
+            dates -= offsets
     elif dates.nunique() > days.nunique():
         notes.warnings.append("The assets are quoted at different times, and were matched by day.")
-        return days
-    return dates
+        dates = days
+    return dates[codes]
 
 
 def _date_readings(

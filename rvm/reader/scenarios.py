@@ -117,24 +117,24 @@ def _matched_by_period(values: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     for horizon in ("month", "week"):
         periods = values.index.to_period(HORIZONS[horizon])
         days, rows = values.index.to_series().groupby(periods), values.groupby(periods)
-        close = (days.max() - days.min()).max().days <= HOLIDAY
-        if periods.has_duplicates and close and rows.count().max(axis=None) == 1:
+        once_each = periods.has_duplicates and rows.count().max(axis=None) == 1
+        if once_each and (days.max() - days.min()).max().days <= HOLIDAY:
             notes.facts.append(f"The assets' dates differ, and were matched by {horizon}.")
             return rows.last().set_axis(pd.DatetimeIndex(days.max()))
     return values
 
 
-def _days_across(gaps: pd.Series) -> pd.Series:
-    """Return the days between the rows on both sides of each gap, or NaN at the table's ends."""
-    if not isinstance(gaps.index, pd.DatetimeIndex):
-        return pd.Series(np.inf, gaps.index)
+def _holidays(gaps: pd.Series, at_ends: bool) -> np.ndarray:
+    """Mark the gaps that a holiday explains, by the dates on both sides of each."""
+    if not isinstance(gaps.index, pd.DatetimeIndex) or not gaps.any():
+        return np.zeros(len(gaps), dtype=bool)
     known = gaps.index.to_series().mask(gaps)
-    return (known.bfill() - known.ffill()).dt.days
+    across = (known.bfill() - known.ffill()).dt.days.fillna(0 if at_ends else np.inf)
+    return (gaps & (across <= HOLIDAY)).to_numpy()
 
 
 def _without_closed_days(values: pd.DataFrame, prices: bool, notes: Notes) -> pd.DataFrame:
-    blank = values.isna().all(axis="columns")
-    closed = blank & (_days_across(blank).fillna(0 if prices else np.inf) <= HOLIDAY)
+    closed = _holidays(values.isna().all(axis="columns"), at_ends=prices)
     if closed.all() or not closed.any():
         return values
     # Prices show that nothing was lost, but a blank return may hide a move.
@@ -169,8 +169,7 @@ def _by_runs(
         runs = values.index[horizon - 1 :: horizon].repeat(horizon)
         return values if horizon == 1 else _compounded(values.iloc[: len(runs)], runs)
     # A run that would end on a holiday of any asset ends on the last day when all had a price.
-    gaps = values.isna().any(axis="columns")
-    holiday = (gaps & (_days_across(gaps) <= HOLIDAY)).to_numpy() & drop_rows
+    holiday = _holidays(values.isna().any(axis="columns"), at_ends=False) & drop_rows
     if (met := holiday[::horizon]).any():
         notes.warnings.append(
             f"Passed over {counted(met.sum(), 'date')} as holidays, for "

@@ -50,7 +50,7 @@ def _labels(values: pd.DataFrame) -> Suspects:
                 raise DataError(f"{name} is part of the date. {CHOOSE}")
             if whole[name].iloc[0] != 1:  # Cash stays at 1, as the first of each month does.
                 yield [str(name)], "part of the date"
-    if min(values.shape) > 1:
+    if whole.size and min(values.shape) > 1:
         first = (whole.columns == values.columns[0]) & isinstance(values.index, pd.RangeIndex)
         small = (whole.max() < 100) & (whole.nunique() > 1)
         counts = (whole.diff().iloc[1:] == 1).all() & (whole.min() <= 1) & (len(values) > 2)
@@ -133,12 +133,15 @@ def price_jumps(prices: pd.DataFrame) -> Iterator[str]:
         known = column.dropna()
         moves = np.diff(np.log(known.to_numpy()))
         size = np.abs(moves)
+        leaps = size > np.log(1.3)
+        if not leaps.any():
+            continue
         ordinary = pd.Series(size).where((size > 0) & (size < 0.5))
         usual = ordinary.median() if ordinary.any() else 0.25
         noise = np.clip(2.5 * usual, 0.03, 0.1)  # what the market may add to a slip or a split
         # Crashes come in stormy times, so the moves close by count too.
         nearby = ordinary.rolling(9, min_periods=1, center=True).median().to_numpy()
-        rare = size > np.maximum(RARE * np.fmax(usual, nearby), np.log(1.3))
+        rare = leaps & (size > RARE * np.fmax(usual, nearby))
         undone = rare & (np.abs(moves + np.append(moves[1:], np.inf)) < noise)
         # A crash seldom divides a price by a whole number, and hardly ever by more than 5.
         factor = np.exp(size.clip(max=10))
@@ -162,18 +165,17 @@ def price_jumps(prices: pd.DataFrame) -> Iterator[str]:
 
 def mixed_currencies(cells: pd.DataFrame, columns: list[Column]) -> Iterator[str]:
     """Name each asset's currencies if they differ, by the signs in its cells or by its headers."""
-    found = []
+    firsts: dict[str, str] = {}  # where each currency is first seen
     for column in (column for column in columns if column.name in cells):
         filled = cells[column.name][cells[column.name] != ""]
         signs = filled.str.replace(r"[-+(\d.,)]+", "0", regex=True).drop_duplicates().map(currency)
         signs = signs[signs != ""].drop_duplicates()
         if len(signs) < 2 and column.currency:  # A header can tell one dollar from another.
             signs = pd.Series(column.currency, filled.index[:1])
-        found += [(column.name, *pair) for pair in zip(signs, signs.index.astype(str), strict=True)]
-    if len({part for _, code, _ in found for part in code.split(" and ")}) > 1:
-        firsts = pd.DataFrame(found).drop_duplicates(1).to_numpy()
-        examples = listed(f"{name} in {code} from {date}" for name, code, date in firsts)
+        for code, date in zip(signs, signs.index.astype(str), strict=True):
+            firsts.setdefault(code, f"{column.name} in {code} from {date}")
+    if len({part for code in firsts for part in code.split(" and ")}) > 1:
         yield (
-            f"The prices are in several currencies: {examples}. Exchange "
+            f"The prices are in several currencies: {listed(firsts.values())}. Exchange "
             "rates are left out of the returns, so convert the prices to one currency."
         )

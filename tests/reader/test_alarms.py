@@ -18,14 +18,14 @@ def walk(seed):
     [(factor, 1, "slip") for factor in (0.01, 0.1, 0.7, 10, 1000)]
     + [(factor, 60, "split") for factor in (1 / 2, 1 / 3, 1 / 7, 1 / 20, 4, 100, 2 / 3, 1.5)],
 )
-@pytest.mark.parametrize("horizon", [1, "week"])
-def test_a_slip_or_a_split_is_named(read, factor, rows, kind, horizon):
+def test_a_slip_or_a_split_is_named(read, factor, rows, kind):
     prices = walk(rows)
     prices.iloc[22 : 22 + rows, 1] *= factor
-    reading = read(prices.to_csv(), "price", horizon=horizon)
-    (alarm,) = reading.alarms
-    assert kind in alarm and "B on 2024-01-31" in alarm and alarm.count(" on ") == 1
-    assert alarm in reading.warnings
+    for horizon in (1, "week"):
+        reading = read(prices.to_csv(), "price", horizon=horizon)
+        (alarm,) = reading.alarms
+        assert kind in alarm and "B on 2024-01-31" in alarm and alarm.count(" on ") == 1
+        assert alarm in reading.warnings
     assert not read(prices.to_csv(), "price", columns=["A"]).alarms
 
 

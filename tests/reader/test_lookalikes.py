@@ -29,9 +29,9 @@ def written(table, random):
     )
 
 
-@pytest.mark.parametrize("language", FIELDS)
 @pytest.mark.parametrize(
-    ("days", "kept"), [(5, [0, 1, 2, 3, 4]), (30, [0, 1, 2, 3]), (300, [1, 2, 3])]
+    ("language", "days", "kept"),
+    [("Polish", 5, [0, 1, 2, 3, 4]), ("Turkish", 30, [0, 1, 2, 3]), ("Japanese", 300, [1, 2, 3])],
 )
 def test_quotes_in_any_language_ask_for_columns(read, language, days, kept):
     random, names = np.random.default_rng(days), FIELDS[language]

@@ -114,8 +114,8 @@ def volumes(returns: pd.DataFrame, prices: pd.DataFrame | None = None) -> list[H
     A volume undoes its own moves. A few rows cannot show that, but its `prices`, where they are
     known, give it away: they are whole numbers, and large or beside a full set of quotes.
     """
-    falls = (returns.to_numpy() < 0).any(axis=0)
-    size = returns.loc[:, falls | (prices is not None)].abs().median()
+    falls = (returns < 0).any()
+    size = returns.abs().median()[falls | (prices is not None)]
     jumpy = size > max(0.1, 4 * median_low([move for move in size if move > 0] or [0]))
     if not jumpy.any():
         return []

@@ -1,12 +1,12 @@
 """Read a table's header rows: names, and perhaps quote fields, units and groups."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from rvm.guards import LOG_RETURN, TIME_WORDS, Notes, named
 from rvm.reader.cells import Table
@@ -178,7 +178,7 @@ def _names_and_fields(
 
 
 def _fill_right(header: list[str]) -> list[str]:
-    return list(itertools.accumulate(header, lambda left, cell: cell or left))
+    return pd.Series([cell or None for cell in header], dtype="string").ffill().fillna("").tolist()
 
 
 def _unflatten(names: list[str]) -> tuple[list[str], list[str]]:

@@ -9,8 +9,8 @@ from rvm import Portfolio, Preferences, Result, UtilitySet, solve
 from rvm.cli import options as shared
 from rvm.cli.options import INTERRUPTED, tell
 from rvm.confidence import ConfidenceBound, check_level, check_sample, confidence_bound
+from rvm.guards import counted
 from rvm.money import WEALTH, Money, estimate_sentence, period, table_sentence
-from rvm.reader.notes import counted
 
 DEFAULT_SAMPLES = {"milp": 30, "heuristic": 1800}
 HELP = {

@@ -17,12 +17,12 @@ from matplotlib.figure import Figure
 from rvm import plots
 from rvm.decisions.constraints import sentences
 from rvm.errors import RvmError
+from rvm.guards import counted
 from rvm.money import WEALTH, Money, odds, period
 from rvm.preferences.criteria import CRITERIA, SureSum
 from rvm.preferences.shapes import ANY, SHAPES
 from rvm.preferences_file import LINEAR, Preferences
 from rvm.reader import UNITS, Reading
-from rvm.reader.notes import counted
 from rvm.report import figures
 from rvm.report.study import LOSS, SHORTEST_WALK, Study
 

@@ -5,7 +5,7 @@ import pytest
 
 import rvm
 from rvm.cli import options
-from rvm.decisions.portfolio_model import weight_bounds
+from rvm.decisions.portfolio_model import PortfolioModel
 
 
 def constraints(text):
@@ -24,8 +24,10 @@ def constraints(text):
     ],
 )
 def test_bounds_for_all_and_for_one_hold_together(text, lower, upper):
-    bounds = weight_bounds(pd.Index(["A", "B=C"]), constraints(text))
-    assert (bounds["lower"].tolist(), bounds["upper"].tolist()) == (lower, upper)
+    model = PortfolioModel(
+        pd.DataFrame([[0.0, 0.0]], columns=["A", "B=C"]), [1.0], constraints(text)
+    )
+    assert (model.lower.tolist(), model.upper.tolist()) == (lower, upper)
 
 
 def test_the_other_limits():

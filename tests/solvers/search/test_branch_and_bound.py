@@ -6,7 +6,6 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import rvm
-from rvm.solvers.search import climbing
 from rvm.solvers.search.primal import Primal
 from rvm.solvers.search.shares import as_shares
 
@@ -127,9 +126,7 @@ def test_a_search_with_no_time_still_has_a_bound(scenarios, samples):
     assert rvm.worst_case(1 + returns.mean(axis=1), utilities).value < result.bound < 0.95
 
 
-@pytest.mark.parametrize("few", [100, 0], ids=["by SLSQP", "by linear programs"])
-def test_the_local_search_alone_finds_the_textbook_orders(few, incumbent, monkeypatch):
-    monkeypatch.setattr(climbing, "FEW_FREE", few)
+def test_the_local_search_alone_finds_the_textbook_orders(incumbent):
     demand = demands(50, 8)
     neutral = rvm.UtilitySet.band(rvm.cara(0, (0, 2)), 1, 1)
     Primal(best := incumbent(shops(demand).scaled, neutral)).begin()

@@ -10,8 +10,13 @@ import pandas as pd
 import pulp
 
 from rvm.checks import Array, number, positive, whole
-from rvm.decisions.conflicts import ROUNDING, best_weights, position_reasons, written_sum
-from rvm.decisions.portfolio_model import Constraint, PortfolioModel
+from rvm.decisions.portfolio_model import (
+    ROUNDING,
+    Constraint,
+    PortfolioModel,
+    best_weights,
+    written_sum,
+)
 from rvm.decisions.problem import by_label, check_labels
 from rvm.errors import DataWarning, InputError
 from rvm.guards import listed
@@ -166,7 +171,33 @@ class _OnPositions(Constraint):
         yield pulp.lpSum(held) <= count
 
     def _reasons(self, conflict: PortfolioModel) -> Iterator[str]:
-        return position_reasons(conflict, *self._strictest(conflict))
+        """Count the assets that must be held, and those that may be."""
+        count, size = self._strictest(conflict)
+        lower, upper = conflict.lower, conflict.upper
+        forced = (lower > 0) | (upper < 0)
+        held, highest = forced.sum(), upper.max()
+        if held > count:
+            yield f"The bounds force a position in {held} assets, and {held} > {count}"
+        for asset, cap in upper[(lower > 0) & (upper < size)].items():
+            yield f"{asset!r} must be held, but its upper bound is {cap:g} < {size:g}"
+        if highest < size:
+            yield f"The highest upper bound is below the minimum position: {highest:g} < {size:g}"
+        largest = np.sort(upper[upper >= size])[::-1][:count]
+        if largest.sum() < 1 - ROUNDING:
+            yield f"The weights sum to at most {written_sum(largest)} < 1"
+        if size > 0 and lower.min() >= 0:
+            least = np.maximum(lower[forced], size)
+            if least.sum() > 1 + ROUNDING:
+                yield f"The assets that must be held take at least {written_sum(least)} > 1"
+            needed = int(np.searchsorted(largest.cumsum(), 1 - ROUNDING)) + 1
+            if needed * size > 1 + ROUNDING:
+                too_many = f"at least {written_sum([size] * needed)} > 1"
+                if needed == 1:
+                    yield f"A single position is {too_many}"
+                yield (
+                    f"With {needed - 1} or fewer the weights sum to at most "
+                    f"{written_sum(largest[: needed - 1])} < 1, and with more to {too_many}"
+                )
 
     def _strictest(self, model: PortfolioModel) -> tuple[int, float]:
         """Return the most assets that may be held, and the least size of a position."""

@@ -10,8 +10,7 @@ import pandas as pd
 
 from rvm import limits
 from rvm.checks import Array, scenario_probabilities
-from rvm.decisions.conflicts import explain
-from rvm.decisions.portfolio_model import Constraint, PortfolioModel, portfolio_units
+from rvm.decisions.portfolio_model import Constraint, PortfolioModel, explain, portfolio_units
 from rvm.decisions.problem import Problem, check_size
 from rvm.errors import DataError, DataWarning, InfeasibleError, InputError
 from rvm.guards import RAISED, TIME_WORDS, doubts
@@ -66,7 +65,6 @@ class Portfolio(Problem):
             probabilities = pd.Series(probabilities).rename(lambda key: dates.get(key, key))
         probabilities = scenario_probabilities(probabilities, table.index)
         model = PortfolioModel(table.copy(), probabilities.copy(), constraints)
-        arrays = model.arrays()
         raised = table.attrs.get(RAISED, [])
         for doubt in [*doubts(table), *(d for c in constraints for d in c._doubts(model))]:
             if doubt not in raised:
@@ -74,7 +72,7 @@ class Portfolio(Problem):
                 table.attrs[RAISED] = raised = [*raised, doubt]
         object.__setattr__(self, "returns", table)
         object.__setattr__(self, "constraints", constraints)
-        auxiliary = len(arrays["lower"]) - table.shape[1]
+        auxiliary = len(model.arrays["lower"]) - table.shape[1]
         try:
             super().__init__(
                 slopes=np.pad(table.to_numpy(), [(0, 0), (0, auxiliary)]),
@@ -82,7 +80,7 @@ class Portfolio(Problem):
                 probabilities=probabilities,
                 names=table.columns,
                 scenarios=table.index,
-                **arrays,
+                **model.arrays,
             )
         except InfeasibleError:
             raise InfeasibleError(explain(model)) from None

@@ -1,6 +1,7 @@
-"""What a portfolio constraint is, and the PuLP model in which it writes its rows."""
+"""What a portfolio constraint is, the model in which it writes its rows, and why some conflict."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
@@ -11,9 +12,11 @@ import pulp
 from rvm.checks import Array, number
 from rvm.decisions.polyhedron import Polyhedron
 from rvm.decisions.pulp_arrays import is_row, key, polyhedron
-from rvm.decisions.scaling import variable_units
+from rvm.decisions.scaling import rescale, variable_units
 from rvm.errors import DataError, InputError
+from rvm.lp import maximise
 
+ROUNDING = 1e-10  # 10 × 0.1 must not count as less than 1
 MODEST = 1e3  # Numbers within this factor of 1 need no scaling.
 
 
@@ -66,27 +69,24 @@ class PortfolioModel:
         self, returns: pd.DataFrame, probabilities: Array, constraints: Sequence[Constraint]
     ) -> None:
         self.returns, self.probabilities, self.constraints = returns, probabilities, constraints
-        bounds = weight_bounds(returns.columns, constraints)
-        self.lower, self.upper = bounds["lower"], bounds["upper"]
+        assets = returns.columns
+        given = [bounds for constraint in constraints if (bounds := constraint._bounds(assets))]
+        sides = np.array(given or [(0.0, np.inf)])  # Without bounds it is long only.
+        self.lower = pd.Series(sides[:, 0].max(axis=0), assets)
+        self.upper = pd.Series(sides[:, 1].min(axis=0), assets)
         self._pulp = pulp.LpProblem("portfolio")
         self._variables: dict[tuple[int, str], pulp.LpVariable] = {}
-        weights = [self._variable(low, high) for low, high in bounds.to_numpy()]
-        self.weights = pd.Series(weights, returns.columns, dtype=object)
-        self._pulp += pulp.lpSum(weights) == 1
+        self.weights = pd.Series(map(self._variable, self.lower, self.upper), assets, dtype=object)
+        self._pulp += pulp.lpSum(self.weights) == 1
         for constraint in constraints:
             self._add(constraint)
+        # The weights are the first variables, and their budget is the first row.
+        self.arrays = polyhedron(self._pulp, list(self._variables.values()))
 
     def variable(self, lower: float, upper: float, integer: bool = False) -> pulp.LpVariable:
         """Return a new auxiliary variable, between two finite bounds."""
         lower = number(lower, "A variable's lower bound")
         return self._variable(lower, number(upper, "A variable's upper bound", lower), integer)
-
-    def arrays(self) -> dict[str, Any]:
-        """Return the arguments of a ``Polyhedron``. The weights and their budget come first.
-
-        :meta private:
-        """
-        return polyhedron(self._pulp, list(self._variables.values()))
 
     def _variable(self, lower: float, upper: float, integer: bool = False) -> pulp.LpVariable:
         # Named by position, since labels such as BRK-B and BRK B would collide in PuLP.
@@ -127,9 +127,55 @@ def portfolio_units(region: Polyhedron, assets: int) -> Array:
     return np.where(abs(np.log(units)) <= np.log(MODEST), 1.0, units)
 
 
-def weight_bounds(assets: pd.Index, constraints: Sequence[Constraint]) -> pd.DataFrame:
-    """Return the ``lower`` and ``upper`` limit of each asset. By default it is long only."""
-    given = [bounds for constraint in constraints if (bounds := constraint._bounds(assets))]
-    lower = np.max([lower for lower, _ in given], axis=0) if given else 0.0
-    upper = np.min([upper for _, upper in given], axis=0) if given else np.inf
-    return pd.DataFrame({"lower": lower, "upper": upper}, assets)
+def explain(model: PortfolioModel) -> str:
+    """Name a smallest set of constraints in conflict, and show why they are."""
+    # Bounds always stay: without them a portfolio is long only, which may be stricter.
+    bounds = [c for c in model.constraints if c._bounds(model.weights.index)]
+    needed = list({id(c): c for c in model.constraints if c not in bounds}.values())
+    for constraint in list(needed):
+        rest = [c for c in needed if c is not constraint]
+        if best_weights(model, bounds + rest) is None:
+            needed = rest
+    conflict = PortfolioModel(model.returns, model.probabilities, bounds + needed)
+    labels = [c.label() for c in needed + bounds[:1]]
+    reasons = (reason for c in conflict.constraints for reason in c._reasons(conflict))
+    reason = next(reasons, None) or _nearest_total(conflict)
+    remedy = "Relax one of them." if len(labels) > 1 else "Relax that constraint."
+    return f"No portfolio meets {' and '.join(labels)}. {reason}. {remedy}"
+
+
+def _nearest_total(conflict: PortfolioModel) -> str:
+    """Find the largest total below 1 that the weights can have."""
+    total = np.ones(len(conflict.weights))
+    weights = best_weights(conflict, conflict.constraints, total, least_total=-np.inf)
+    if weights is None or weights.sum() >= 1 - ROUNDING:
+        return "The weights cannot sum to 1"
+    return f"Without passing 1 the weights sum to at most {written_sum(weights)} < 1"
+
+
+def best_weights(
+    model: PortfolioModel,
+    constraints: Sequence[Constraint],
+    objective: Array | None = None,
+    least_total: float = 1.0,
+) -> Array | None:
+    """Return the weights that maximise an objective under other constraints, if there are any."""
+    region = Polyhedron(**PortfolioModel(model.returns, model.probabilities, constraints).arrays)
+    units = portfolio_units(region, len(model.weights))
+    gains = np.zeros(1) if objective is None else objective * units[: len(objective)]
+    highs = rescale(region, units).highs(integer=True)
+    highs.changeRowBounds(0, least_total, 1.0)
+    if not np.isfinite(maximise(highs, gains)):
+        return None
+    return np.array(highs.getSolution().col_value[: len(model.weights)])
+
+
+def written_sum(values: Iterable[float]) -> str:
+    """Write out a sum, such as ``8 assets × 0.1 = 0.8``."""
+    terms = [float(value) for value in values if abs(value) > ROUNDING]
+    counts = Counter(f"{term:.10g}" for term in terms)
+    parts = [f"{count} assets × {part}" if count > 1 else part for part, count in counts.items()]
+    if len(parts) > 8:
+        parts = [*parts[:4], "…", parts[-1]]
+    total = f"{sum(terms):.10g}"
+    return f"{' + '.join(parts).replace('+ -', '− ')} = {total}" if len(terms) > 1 else total

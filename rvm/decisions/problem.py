@@ -125,7 +125,7 @@ class Problem(Instance):
             InputError: The labels do not match, or the decision is not in X.
         """
         if isinstance(decision, Mapping | pd.Series):
-            recourse = self.names.drop(self.first_stage)
+            recourse = self.names.difference(self.first_stage, sort=False)
             if len(recourse) and not recourse.isin(list(decision.keys())).any():
                 return self._with_recourse(by_label(decision, self.first_stage, "decision"))
             decision = by_label(decision, self.names, "decision")

@@ -87,6 +87,7 @@ class Portfolio(Problem):
 
     @cached_property
     def units(self) -> Array:
+        """The unit in which solvers count each variable. That of a weight is 1."""
         return portfolio_units(self, len(self.names))
 
 

@@ -70,7 +70,8 @@ def test_a_walk_shows_it_only_the_window_and_a_study_keeps_it():
     def best_so_far(model):
         return model.weights[model.returns.mean().idxmax()] >= 0.9
 
-    study = Study(rvm.Portfolio(RETURNS, Mine(best_so_far)), UTILITIES, window=3, refits=3, gap=0.01)
+    portfolio = rvm.Portfolio(RETURNS, Mine(best_so_far))
+    study = Study(portfolio, UTILITIES, window=3, refits=3, gap=0.01)
     assert study.result.x[RETURNS.mean().idxmax()] >= 0.9 - 1e-7
     leaders = RETURNS.rolling(3).mean().shift().dropna().idxmax(axis=1)
     chosen = study.walk.weights.drop("equal weights")

@@ -58,6 +58,15 @@ def is_shown(member):
     return bool(text) and ":meta private:" not in text
 
 
+def chosen_members(thing):
+    """The members that the API reference names for a class or its base, if it shows only some."""
+    text = (ROOT / "book" / "api.md").read_text(encoding="utf-8")
+    for path, names in re.findall(r"autoclass:: (\S+)\n +:members: (.+)", text):
+        if issubclass(thing, pkgutil.resolve_name(path)):
+            return set(names.split(", "))
+    return None
+
+
 def describe(thing, shown=True, used=()):
     """A function's parameters, or those of a class with its bases, methods and attributes.
 
@@ -72,6 +81,7 @@ def describe(thing, shown=True, used=()):
     names = {name for base in ours for name in vars(base) if name == "__call__" or name[0] != "_"}
     fields = {name for name in getattr(thing, "__dataclass_fields__", ()) if name[0] != "_"}
     members = {name for name in names - fields if shown and is_shown(getattr(thing, name))}
+    members &= chosen_members(thing) or members
     members |= (names | fields) & set(used)
     methods = sorted(name for name in members - fields if is_method(getattr(thing, name)))
     listed = re.search(r"Attributes:\n((?: {4}.*\n?)+)", inspect.getdoc(thing) or "")

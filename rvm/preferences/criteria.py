@@ -13,7 +13,7 @@ The last two criteria are those of Armbruster and Delage (2015).
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from inspect import isabstract
 from itertools import pairwise
 from typing import Any, ClassVar
@@ -73,15 +73,18 @@ class Criterion(ABC):
         """Return a sentence on what this value shows, if there is more to say than `meaning`."""
         return ""
 
+    def surplus(
+        self, table: Table, outcomes: Array, chances: Array, level: float, sign: int = 1
+    ) -> float:
+        """Return the least by which a member sees the hurdle cleared, or with sign −1 the most."""
+        rival, margin = self.hurdle(level)
+        points, weights = lead_terms(outcomes, chances, rival)
+        return sign * adversary.minimise(table, points, sign * weights).value - margin - INDIFFERENT
+
     def score(self, table: Table, outcomes: Array, chances: Array) -> tuple[float, Reply | None]:
         """Return what the outcomes are worth, and the adversary's reply if it suits every level."""
-
-        def surplus(level: float) -> float:
-            rival, margin = self.hurdle(level)
-            lead = adversary.minimise(table, *lead_terms(outcomes, chances, rival)).value
-            return lead - margin - INDIFFERENT
-
-        return _first_root(cache(surplus), *self.levels(table.domain)), None
+        surplus = cache(partial(self.surplus, table, outcomes, chances))
+        return _first_root(surplus, *self.levels(table.domain)), None
 
     def value(self, table: Table, outcomes: Array, chances: Array) -> tuple[float, Member]:
         """Return what the outcomes are worth, and the member that makes it so little."""
@@ -139,7 +142,6 @@ class ExpectedUtility(Criterion):
     )
 
     def hurdle(self, level: float) -> tuple[Lottery | None, float]:
-        """The level is the margin."""
         return self.benchmark, level
 
     def levels(self, domain: tuple[float, float]) -> tuple[float, float]:
@@ -181,11 +183,9 @@ class SureSum(Criterion):
     purpose = "Makes the sure sum as high as it can be. It tends to be cautious."
 
     def hurdle(self, level: float) -> tuple[Lottery | None, float]:
-        """The rival is the level, for sure."""
         return Lottery(level), 0.0
 
     def levels(self, domain: tuple[float, float]) -> tuple[float, float]:
-        """A sure sum lies in the domain."""
         return domain
 
     def score(self, table: Table, outcomes: Array, chances: Array) -> tuple[float, Reply | None]:
@@ -232,12 +232,7 @@ def lead_terms(outcomes: Array, probabilities: Array, rival: Lottery | None) -> 
 def sure_sum(table: Table, outcomes: Array, probabilities: Array, highest: bool = False) -> float:
     """Return the least sure sum that some member accepts for the outcomes, or that all do."""
     sign = -1 if highest else 1
-
-    @cache
-    def reluctance(sure: float) -> float:
-        points, weights = lead_terms(outcomes, probabilities, Lottery(sure))
-        return sign * adversary.minimise(table, points, sign * weights).value - INDIFFERENT
-
+    reluctance = cache(partial(SureSum().surplus, table, outcomes, probabilities, sign=sign))
     first, possible = table.domain[0], outcomes[probabilities > 0]
     worst, best = np.clip([possible.min(), possible.max()], *table.domain)
     if reluctance(worst) > 0:

@@ -38,7 +38,8 @@ WORK = 80_000_000  # the most nodes × answers × cells, since each node of a la
 TIE_BLOCK = 16  # how many answers one solve ranks, by weights that double
 LEAST_M = 1e-4  # A larger M_i is valid too, and a faint one would cost the proof.
 OPTIONS = {"mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-7}  # a tenth of the least margin
-OPTIONS |= {"mip_allow_restart": False, "mip_heuristic_run_rins": False}  # They do not pay here.
+OPTIONS |= {"mip_allow_restart": False, "mip_heuristic_run_rins": False}  # They do not pay here,
+OPTIONS |= {"mip_heuristic_run_feasibility_jump": False}  # and nor does this.
 
 
 @dataclass(frozen=True)

@@ -111,11 +111,11 @@ def test_a_count_is_proved_only_if_the_solver_can_be_trusted(monkeypatch):
     assert (len(mended.set_aside), mended.proved) == (1, False)
 
 
-@pytest.mark.parametrize("shape", ["concave", "s-shaped"])
-def test_a_real_person_with_a_shape_is_left_a_set(shape):
-    answers, utilities = answers_of(9), in_dollars(shape)
+@pytest.mark.parametrize(("shape", "person"), [("concave", 1), ("s-shaped", 9)])
+def test_a_real_person_with_a_shape_is_left_a_set(shape, person):
+    answers, utilities = answers_of(person), in_dollars(shape)
     mended = fewest_to_set_aside(utilities, answers)
-    assert mended.proved and len(mended.set_aside) > 25
+    assert mended.proved and len(mended.set_aside) > COUNTS[person - 1]
     assert utilities.with_conditions(*without(answers, mended)).slater()
 
 

@@ -4,6 +4,8 @@ import pytest
 
 import rvm
 
+PAPER = rvm.paper_utility_set()
+
 
 def random_case(random_set, seed):
     rng = np.random.default_rng(seed)
@@ -34,11 +36,10 @@ def test_gradient_matches_finite_differences(random_set, seed):
 
 
 def test_worst_utility_follows_the_sign_of_the_lagrangian():
-    utilities = rvm.paper_utility_set()
-    worst = rvm.worst_case(1 + rvm.paper_returns().mean(axis=1), utilities)
+    worst = rvm.worst_case(1 + rvm.paper_returns().mean(axis=1), PAPER)
     t = np.linspace(0.05, 1.95, 20)
     ratio = (worst.utility(t + 1e-4) - worst.utility(t)) / (
-        utilities.reference(t + 1e-4) - utilities.reference(t)
+        PAPER.reference(t + 1e-4) - PAPER.reference(t)
     )
     assert ratio == pytest.approx(np.where(worst.lagrangian(t) > 0, 0.5, 2), rel=1e-3)
 
@@ -59,26 +60,25 @@ def test_many_scenarios_approach_their_limit():
 
 
 def test_outcomes_beyond_the_domain_count_as_0_or_1_with_one_warning():
-    utilities = rvm.paper_utility_set()
     with pytest.warns(rvm.DomainWarning, match="3 of 4 outcomes") as caught:
-        worst = rvm.worst_case([-1, 1.2, 2.5, 7], utilities)
+        worst = rvm.worst_case([-1, 1.2, 2.5, 7], PAPER)
     assert len(caught) == 1
-    assert worst.value == pytest.approx(0.5 + utilities.envelope(1.2)[0] / 4, abs=1e-9)
+    assert worst.value == pytest.approx(0.5 + PAPER.envelope(1.2)[0] / 4, abs=1e-9)
     assert worst.target_form() == pytest.approx(worst.value, abs=1e-9)
-    assert 1 - 1e-12 <= rvm.worst_case([2] * 49, utilities).value <= 1
+    assert 1 - 1e-12 <= rvm.worst_case([2] * 49, PAPER).value <= 1
 
 
 def test_an_outcome_a_rounding_error_below_a_sample_reaches_it():
-    sampled = rvm.paper_utility_set().sample(30)
+    sampled = PAPER.sample(30)
     point = sampled.samples.points[20]
     on, near, off = (rvm.worst_case([point - d], sampled).value for d in (0, 1e-12, 1e-6))
     assert near == on > off + 0.01
 
 
 def test_probabilities_are_matched_by_label():
-    utilities, y = rvm.paper_utility_set(), pd.Series({"bad": 0.8, "good": 1.3})
-    labelled = rvm.worst_case(y, utilities, pd.Series({"good": 0.9, "bad": 0.1}))
-    assert labelled.value == rvm.worst_case(rvm.Lottery([0.8, 1.3], [0.1, 0.9]), utilities).value
+    y = pd.Series({"bad": 0.8, "good": 1.3})
+    labelled = rvm.worst_case(y, PAPER, pd.Series({"good": 0.9, "bad": 0.1}))
+    assert labelled.value == rvm.worst_case(rvm.Lottery([0.8, 1.3], [0.1, 0.9]), PAPER).value
 
 
 @pytest.mark.parametrize(
@@ -94,4 +94,4 @@ def test_probabilities_are_matched_by_label():
 )
 def test_bad_input_names_its_cause(outcomes, probabilities, words):
     with pytest.raises(rvm.DataError, match=words):
-        rvm.worst_case(outcomes, rvm.paper_utility_set(), probabilities)
+        rvm.worst_case(outcomes, PAPER, probabilities)

@@ -29,6 +29,11 @@ def six_answers(shape, unit=1.0, least_slope=0.05):
     return rvm.UtilitySet.band(linear, least_slope, 20, answers, shape=shape, status_quo=unit)
 
 
+@cache
+def optimum(shape, criterion):
+    return rvm.solve(TABLE_4, six_answers(shape), criterion=criterion, time_limit=None)
+
+
 def beats(outcomes, level, utilities, result):
     """Tell by one LP whether outcomes are worth more than a level under a result's criterion."""
     rival, margin = (
@@ -58,8 +63,7 @@ def beats(outcomes, level, utilities, result):
     ],
 )
 def test_the_known_optima_are_proved(shape, criterion, known, on_points):
-    utilities = six_answers(shape)
-    result = rvm.solve(TABLE_4, utilities, criterion=criterion, time_limit=None)
+    utilities, result = six_answers(shape), optimum(shape, criterion)
     assert (result.status, result.criterion) == ("optimal", criterion)
     assert known - 1e-7 <= result.bound <= result.value + 1e-4 and result.value <= known + 1e-4
 
@@ -122,8 +126,7 @@ def test_enumeration_finds_the_optimum_of_an_integer_model(shape, criterion, per
 
 
 @each_shape
-@pytest.mark.parametrize("unit", [1e-3, 1e5])
-def test_the_certainty_equivalent_does_not_depend_on_the_unit_of_money(shape, unit):
+def test_the_certainty_equivalent_does_not_depend_on_the_unit_of_money(shape):
     def solve_in(unit):
         model = pulp.LpProblem("mix")
         share = model.add_variable("share", 0, 1)
@@ -132,10 +135,12 @@ def test_the_certainty_equivalent_does_not_depend_on_the_unit_of_money(shape, un
         problem = rvm.Problem.from_pulp(model, outcomes)
         return rvm.solve(problem, six_answers(shape, unit), criterion=MONEY, gap=2e-5 * unit)
 
-    plain, scaled = solve_in(1), solve_in(unit)
-    assert plain.status == scaled.status == "optimal"
-    assert scaled.value / unit <= plain.bound and plain.value <= scaled.bound / unit
-    assert scaled.value / unit == pytest.approx(plain.value, abs=2e-5)
+    plain = solve_in(1)
+    for unit in (1e-3, 1e5):
+        scaled = solve_in(unit)
+        assert plain.status == scaled.status == "optimal"
+        assert scaled.value / unit <= plain.bound and plain.value <= scaled.bound / unit
+        assert scaled.value / unit == pytest.approx(plain.value, abs=2e-5)
 
 
 @each_shape
@@ -191,12 +196,12 @@ def test_a_benchmark_is_an_asset_a_decision_a_lottery_or_a_sure_sum():
 )
 def test_a_bad_request_is_refused(options, words):
     with pytest.raises(rvm.InputError, match=words):
-        rvm.solve(TABLE_4, rvm.paper_utility_set().sample(20), **options)
+        rvm.solve(TABLE_4, rvm.UtilitySet.band(rvm.cara(0), 0.5, 2).sample(20), **options)
 
 
 @each_criterion
 def test_the_summary_says_what_the_value_means(criterion):
-    result = rvm.solve(TABLE_4, six_answers("concave"), criterion=criterion)
+    result = optimum("concave", criterion)
     low, high = rvm.certainty_equivalents(result.outcomes, six_answers("concave"))
     meaning = {"utility": "expected utility", "benchmark": "lead", MONEY: "certainty equivalent"}
     assert f"The value is the least {meaning[criterion]}" in result.summary()
@@ -205,10 +210,10 @@ def test_the_summary_says_what_the_value_means(criterion):
 
 
 @each_shape
-@pytest.mark.parametrize("sure", [0.5, 0.93, 1.0, 2.0])
-def test_a_sure_outcome_is_its_own_certainty_equivalent(shape, sure):
+def test_a_sure_outcome_is_its_own_certainty_equivalent(shape):
     utilities = rvm.UtilitySet.band(rvm.crra(4, (0.5, 2)), 0.05, 20, shape=shape)
-    assert rvm.certainty_equivalents([sure] * 3, utilities) == (sure, sure)
+    for sure in (0.5, 0.93, 1.0, 2.0):
+        assert rvm.certainty_equivalents([sure] * 3, utilities) == (sure, sure)
 
 
 @pytest.mark.parametrize("band", [(0.05, 20), (0, 1.5)])

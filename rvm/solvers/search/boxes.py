@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rvm.checks import Array
-from rvm.decisions.problem import Problem
+from rvm.decisions.instance import Instance
 from rvm.preferences import adversary
-from rvm.solvers.search import integers
 from rvm.solvers.search.best import Incumbent
 from rvm.solvers.search.lotteries import LotteryProgram, Proposal, finite_ends, lay_grid, peaks
 from rvm.solvers.search.primal import Primal
@@ -18,12 +17,10 @@ from rvm.solvers.search.tree import Expansion, Tree
 BATCH, BATCH_SIDES = 16, 1000  # the most boxes tightened at once, and sides among them
 TIGHTENED = 24  # sides tightened in each box, the most blamed first. A second pass gains nothing.
 CUTS = 4  # cuts that a box inherits
-FEW_RIVAL_OUTCOMES = 32  # The worst member bends at them, so this many join every grid.
 MOST_HINTS = 1000  # A box that cannot be split is given up when its grid has this many.
 OPTIMISM = 0.3  # The dual function ψ understates a lead, so this share of the gap is added to it.
 DOUBT = 3  # The member's own lead overstates it, so this many times the lines' slack is taken off.
-LOTTERY_BLAME = 0.01  # A side is blamed for its line's slack, and this much for its lottery's risk,
-RISE_BLAME = 1e-4  # and this much for the rise of G2 along it, which settles ties.
+RISE_BLAME = 1e-4  # A side is blamed for its line's slack, and this much for G2's rise along it.
 OFF_CENTRE = 0.4  # A split leaves at least this share of a side to each half.
 
 
@@ -50,7 +47,7 @@ class Boxes(Tree[Box]):
     """Tightens, bounds and splits boxes."""
 
     def __init__(
-        self, best: Incumbent, primal: Primal | None = None, problem: Problem | None = None
+        self, best: Incumbent, primal: Primal | None = None, problem: Instance | None = None
     ):
         super().__init__(best, primal)
         self.table = self.setting.table
@@ -64,12 +61,11 @@ class Boxes(Tree[Box]):
         sides = low - margin, np.maximum(low, high) + margin, problem.lower, problem.upper
         self.root = Box(*sides, cuts, np.empty(0), np.full(count, np.inf))
 
-    def _load(self, problem: Problem) -> None:
+    def _load(self, problem: Instance) -> None:
         self.problem, self.program = problem, LotteryProgram(self.best, problem)
         self.tightener = Tightener(problem, self.setting.monitor.stop)
 
     def expand(self, nodes: Sequence[Box]) -> list[Expansion[Box]]:
-        """Return a bound on each node, and its children if that bound is above the target."""
         boxes = nodes if nodes[0] is self.root else self._tighten(nodes)
         return [self._bound(box) if box else (-np.inf, ()) for box in boxes]
 
@@ -105,8 +101,10 @@ class Boxes(Tree[Box]):
         best, problem, p = self.best, self.problem, self.problem.probabilities
         if self.setting.monitor.stop():
             return 1.0, (box,)
+        hints = np.append(box.hints, best.reply.member.switches)
+        grid = lay_grid(self.table, box.low, box.high, hints)
         try:
-            proposal = self.program.solve(box.low, box.high, box.lower, box.upper, self._grid(box))
+            proposal = self.program.solve(box.low, box.high, box.lower, box.upper, grid)
         except ArithmeticError:  # Utilities increase, so the top corner gives a bound too.
             bound = adversary.minimise(self.table, *best.terms(box.high)).value
             middle = np.mean(finite_ends(self.table, box.low, box.high), axis=0)
@@ -124,7 +122,7 @@ class Boxes(Tree[Box]):
         if bound <= best.target:
             return bound, ()
 
-        # Children inherit the cut, and a finer grid wherever the adversary was undecided.
+        # Children inherit the cut, and the points at which the adversary switched.
         cut = np.append(slopes @ problem.slopes, bound + slopes @ (problem.intercepts - y))
         slack = np.maximum(tops - utility - 2 * self.setting.error * p, 0)
         child = replace(
@@ -132,17 +130,10 @@ class Boxes(Tree[Box]):
             low=low,
             high=high,
             cuts=np.vstack([box.cuts[1:], cut]),
-            hints=np.append(proposal.hints, reply.switches if reply else []),
-            blame=slack + LOTTERY_BLAME * proposal.deviations,
+            hints=np.append(member.switches, reply.switches if reply else []),
+            blame=slack,
         )
         return bound, self._branch(child, x, y) or self._again(child, box)
-
-    def _grid(self, box: Box) -> Array:
-        """Return the points at which the adversary may switch, in the LP of this box."""
-        hints, rival = np.append(box.hints, self.best.reply.member.switches), self.best.rival
-        if rival and len(rival.outcomes) <= FEW_RIVAL_OUTCOMES:
-            hints = np.append(hints, rival.outcomes.clip(*self.table.knots[[0, -1]]))
-        return lay_grid(self.table, box.low, box.high, hints)
 
     def _estimate(self, proposal: Proposal, y: Array, at_most: float, bound: float) -> float:
         """Guess the lead of y. It is high if ψ is, or if little else explains the bound."""
@@ -159,7 +150,7 @@ class Boxes(Tree[Box]):
         return reply
 
     def _branch(self, box: Box, x: Array, y: Array) -> tuple[Box, ...]:
-        return integers.split(box, self.problem, x) or self.split(box, y)
+        return self.split_integer(box, x) or self.split(box, y)
 
     def split(self, box: Box, y: Array) -> tuple[Box, ...]:
         """Split the side most to blame, near y_k, and at a jump if the side holds one."""

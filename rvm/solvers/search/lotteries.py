@@ -14,10 +14,11 @@ too, so a coarse grid can weaken the bound but never falsify it.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from rvm import lp
 from rvm.checks import Array
-from rvm.decisions.problem import Problem
+from rvm.decisions.instance import Instance
 from rvm.lp import Indices
 from rvm.preferences.adversary import Member
 from rvm.preferences.table import Table
@@ -27,10 +28,9 @@ CELLS = 6  # Each side of a box gets between this many cells and twice as many,
 GRID = 64  # unless all sides together would have more points than this,
 PRIZES = 10_000  # or the LP more prizes than about this.
 BASE = 8  # Every grid has this many points over the whole domain, and at least as many on the box.
-SHARP, DOUBTFUL = 8, 4  # A child's grid gains so many switches, and middles of undecided cells.
-UNDECIDED = 0.01  # A cell is undecided if it may cost this share of the table's error.
 BREACH = 1e-8  # the most by which a proposed member may miss a condition
-BATCH = 250  # outcomes scanned at once
+
+Entries = tuple[Indices, Indices, Array]  # rows, columns and values in a matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +42,12 @@ class Proposal:
         member: The adversary's reply, u.
         slopes: The prices σ of the outcomes.
         prices: The multipliers λ, for the table's scaled conditions.
-        deviations: How far each outcome's lottery lies from the outcome, in expected utility.
-        hints: Points worth having in the next grid.
     """
 
     x: Array
     member: Member
     slopes: Array
     prices: Array
-    deviations: Array
-    hints: Array
-
-
-def join_ranges(first: Indices, stop: Indices) -> tuple[Indices, Indices, Indices]:
-    """Join the ranges first[k]:stop[k]. Return the indices, the k of each, and each k's start."""
-    counts = np.maximum(stop - first, 0)
-    starts = counts.cumsum() - counts
-    owners = np.arange(len(counts)).repeat(counts)
-    return np.arange(len(owners)) + (first - starts)[owners], owners, starts
 
 
 def finite_ends(table: Table, low: Array, high: Array) -> tuple[Array, Array]:
@@ -77,28 +65,13 @@ def lay_grid(table: Table, low: Array, high: Array, hints: Array) -> Array:
     first, last = (np.interp(side, table.knots, table.numbers) for side in (low, high))
     steps = 2.0 ** np.floor(np.log2(np.maximum(last - first, 1e-6) / CELLS))
     while True:
-        places, owners, _ = join_ranges((first / steps).astype(int), (last / steps).astype(int) + 1)
-        points = table.floor(np.interp(places * steps[owners], table.numbers, table.knots))
+        places = np.minimum(first // steps + np.arange(2 * CELLS + 2)[:, None], last // steps)
+        points = table.floor(np.interp(places * steps, table.numbers, table.knots))
         if len(points := np.unique(points)) <= min(GRID, BASE + PRIZES / len(low)):
             break
         steps = np.maximum(steps, 2 * steps.min())
     others = np.concatenate([table.knots[:: len(table.knots) // BASE + 1], hints])
     return np.unique(np.concatenate([table.grid, table.floor(others), points]))
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Some columns of an LP, with the same number of entries in each.
-
-    Attributes:
-        rows: (columns, entries) The row of each entry.
-        values: (columns, entries) Its value.
-        cost: (columns,) What each column costs.
-    """
-
-    rows: Indices
-    values: Array
-    cost: Array
 
 
 class LotteryProgram:
@@ -117,10 +90,10 @@ class LotteryProgram:
     The LP holds row j less row j + 1, which makes it sparse and the prices of these rows u − G1.
     """
 
-    def __init__(self, best: Incumbent, problem: Problem | None = None):
+    def __init__(self, best: Incumbent, problem: Instance | None = None):
         self.best, self.setting, problem = best, best.setting, problem or best.setting.problem
         self.problem, self.table = problem, best.setting.table
-        self.x_columns = lp.columns(
+        self.x_entries = sparse.find(
             np.vstack([-problem.slopes / self.table.width, problem.rows.toarray()])
         )
         # The rows are in the order above.
@@ -136,24 +109,20 @@ class LotteryProgram:
             ArithmeticError: HiGHS failed, or was stopped.
         """
         table, bottomless, topless = self.table, np.isinf(low), np.isinf(high)
-        low, high = finite_ends(table, low, high)
-        mass, means = table.cells(grid)  # (cells,) and (conditions, cells)
-        prizes, owners = self._prizes(low, high, grid)
-        blocks = [
-            self._chances(prizes, owners, low, grid, mass),
-            *self._parts_of_the_lagrangian(mass),
-            *self._shape_multipliers(grid, mass),
-            self._multipliers(means),
-        ]
-        cost = np.concatenate([np.zeros(len(lower)), *(block.cost for block in blocks)])
+        (low, high), cells = finite_ends(table, low, high), table.on(grid)
+        gains, chance_entries = self._chances(low, high, cells)
+        charges, multiplier_entries = self._multipliers(cells, len(lower) + len(gains))
+        cost = np.concatenate([np.zeros(len(lower)), -gains, charges])
+        empty = lp.columns(np.empty((0, len(cost))))
+        matrix = lp.with_entries(empty, self.x_entries, *chance_entries, multiplier_entries)
         least, most = np.zeros(len(cost)), np.full(len(cost), np.inf)
         least[: len(lower)], most[: len(lower)] = lower, upper
-        least[-len(means)] = -np.inf  # λ_0
-        sides = self._sides(low, grid, mass)
+        least[-len(charges)] = -np.inf  # λ_0
+        sides = self._sides(low, cells)
         # An outcome may lie beyond all its prizes where its side has no end.
         sides[0][: len(low)][topless], sides[1][: len(low)][bottomless] = -np.inf, np.inf
         # It starts cold: to set the parent's basis costs as much as the pivots that it saves.
-        solver = lp.load("lottery", cost, (least, most), self._matrix(blocks), sides)
+        solver = lp.load("lottery", cost, (least, most), matrix, sides)
         status = lp.run(solver, self.setting.monitor.stop)
         if status == lp.INFEASIBLE:
             return None
@@ -162,114 +131,69 @@ class LotteryProgram:
 
         solution = solver.getSolution()
         primal, dual = np.array(solution.col_value), np.array(solution.row_dual)
-        x, chances = primal[: len(lower)], primal[len(lower) : len(lower) + len(prizes)]
         spent = np.diff(dual[self.first_cell_row :], prepend=0.0)
-        member = Member.spending(table, grid, mass, spent)
+        member = Member.spending(table, grid, cells.mass, spent)
         if not table.shape.free and member.breach > BREACH:
             raise ArithmeticError("Rounding spoilt the member's shape.")
-        return Proposal(
-            x=x,
-            member=member,
-            slopes=-dual[: len(low)] / table.width,
-            prices=primal[-len(means) :],
-            deviations=self._deviations(x, prizes, owners, chances),
-            hints=self._hints(member, mass),
-        )
+        slopes, prices = -dual[: len(low)] / table.width, primal[-len(charges) :][: len(table.rhs)]
+        return Proposal(primal[: len(lower)], member, slopes, prices)
 
-    def _prizes(self, low: Array, high: Array, grid: Array) -> tuple[Array, Indices]:
-        """Return each t that a lottery may pay, and the k of that lottery.
+    def _chances(self, low: Array, high: Array, cells: Table) -> tuple[Array, list[Entries]]:
+        """Return the gain of each μ_kt, and its entries in the means, the masses and the cells.
 
-        They are the ends of its side, its highest jump, and the grid points between the ends.
+        A lottery may pay the ends of its side, its highest jump, and the grid points in between.
         """
-        inner, owners, _ = join_ranges(grid.searchsorted(low, "right"), grid.searchsorted(high))
-        jump, each = self.table.floor(high), np.arange(len(low))
+        table, jump, each = self.table, self.table.floor(high), np.arange(len(low))
         inside = np.flatnonzero((low < jump) & (jump < high))
-        prizes = np.concatenate([low, high, jump[inside], grid[inner]])
-        return prizes, np.concatenate([each, each, inside, owners])
+        k, inner = np.nonzero((low[:, None] < cells.knots) & (cells.knots < high[:, None]))
+        t = np.concatenate([low, high, jump[inside], cells.knots[inner]])
+        k = np.concatenate([each, each, inside, k])
 
-    def _reach(self, t: Array, grid: Array, mass: Array) -> tuple[Indices, Array]:
-        """Return the cell of each point, and the share of that cell's mass that lies below it."""
-        table, cell = self.table, grid[1:-1].searchsorted(t)
-        below = np.interp(t, table.knots, table.sums[0])
-        below -= np.interp(grid, table.knots, table.sums[0])[cell]
-        return cell, np.minimum(np.maximum(below / np.maximum(mass[cell], 1e-300), 0.0), 1.0)
+        p, columns = self.problem.probabilities[k], len(self.problem.lower) + np.arange(len(t))
+        cell, prize, shares = self._reach(t, cells)
+        return p * np.interp(t, table.knots, table.lower), [
+            (k, columns, (t - low[k]) / table.width),
+            (self.first_mass_row + k, columns, np.ones(len(t))),
+            (self.first_cell_row + cell, columns[prize], p[prize] * shares),
+        ]
 
-    def _chances(self, t: Array, owners: Indices, low: Array, grid: Array, mass: Array) -> Block:
-        """The columns μ_kt. A prize reaches all the cells below its own, and part of that one."""
-        table, p = self.table, self.problem.probabilities[owners]
-        cell, share = self._reach(t, grid, mass)
-        own_row = self.first_cell_row + cell
-        rows = [owners, self.first_mass_row + owners, own_row - 1, own_row]
-        mean = (t - low[owners]) / table.width
-        values = [mean, np.ones(len(t)), p * (1 - share) * (cell > 0), p * share]
-        utility = np.interp(t, table.knots, table.lower)
-        return Block(np.array(rows).T, np.array(values).T, -p * utility)
+    def _reach(self, t: Array, cells: Table) -> Entries:
+        """Return what each sure outcome t adds to the rows of the cells, as (cell, point, value).
 
-    def _parts_of_the_lagrangian(self, mass: Array) -> tuple[Block, Block]:
-        """The columns [𝓛_j]₋ and [𝓛_j]₊, each of which is in row j and the row before."""
-        cells = np.arange(len(mass))
-        rows = self.first_cell_row + np.array([cells - 1, cells]).T
-        values = np.array([-1.0 * (cells > 0), np.ones(len(cells))]).T
-        return Block(rows, values, mass), Block(rows, -values, 0 * mass)
+        It reaches all the cells below its own, and the share of that one which lies below it.
+        """
+        cell = cells.knots[1:-1].searchsorted(t)
+        below = np.interp(t, self.table.knots, self.table.sums[0]) - cells.sums[0, cell]
+        share = np.clip(below / np.maximum(cells.mass[cell], 1e-300), 0.0, 1.0)
+        later = np.flatnonzero(cell)
+        rows, points = np.append(cell[later] - 1, cell), np.append(later, np.arange(len(t)))
+        return rows, points, np.append(1 - share[later], share)
 
-    def _shape_multipliers(self, grid: Array, mass: Array) -> list[Block]:
-        """The columns ν. Each takes from ∫ 𝓛 on a cell whose θ is higher, and adds to the next."""
-        if self.table.shape.free:
-            return []
-        higher, lower = self.table.shape.order(grid, mass)
-        moves = np.zeros((len(higher), len(mass)))
-        each, unit = np.arange(len(higher)), np.minimum(mass[higher], mass[lower])
-        moves[each, higher], moves[each, lower] = -unit / mass[higher], unit / mass[lower]
-        return [self._on_cells(moves, np.zeros(len(higher)))] if len(higher) else []
+    def _multipliers(self, cells: Table, first_column: int) -> tuple[Array, Entries]:
+        """Return the costs and the entries of λ, ν, [𝓛]₋ and [𝓛]₊.
 
-    def _multipliers(self, means: Array) -> Block:
-        """The columns λ."""
-        return self._on_cells(means, self.table.rhs)
+        They price the rows that make θ a member, and its bounds θ ≤ 1 and θ ≥ 0.
+        """
+        (starts, rows, values), (_, limits) = cells.rows(cells.mass)
+        one = np.eye(len(cells.mass))
+        conditions = sparse.csc_array((values, rows, starts), (len(limits), len(one))).toarray()
+        differences = -np.diff(np.vstack([conditions, one, -one]), append=0.0)
+        column, cell = np.nonzero(differences)
+        entries = self.first_cell_row + cell, first_column + column, differences[column, cell]
+        return np.concatenate([limits, cells.mass, 0 * cells.mass]), entries
 
-    def _on_cells(self, terms: Array, cost: Array) -> Block:
-        """Columns that each add a row of `terms`, of shape (columns, cells), to 𝓛."""
-        rows = np.broadcast_to(self.first_cell_row + np.arange(terms.shape[1]), terms.shape)
-        return Block(rows, -np.diff(terms, append=0.0), cost)
-
-    def _sides(self, low: Array, grid: Array, mass: Array) -> tuple[Array, Array]:
+    def _sides(self, low: Array, cells: Table) -> lp.Sides:
         """Return the least and the most that each row may be."""
         problem, rival = self.problem, self.best.rival
-        means, cells = (problem.intercepts - low) / self.table.width, np.zeros(len(mass))
+        means, reached = (problem.intercepts - low) / self.table.width, 0 * cells.mass
         if rival:
-            cell, share = self._reach(self.table.snap(rival.outcomes), grid, mass)
-            cells += np.bincount(cell, rival.probabilities * share, len(mass))
-            cells[:-1] += np.bincount(cell, rival.probabilities * (1 - share), len(mass))[1:]
+            cell, point, shares = self._reach(self.table.snap(rival.outcomes), cells)
+            reached += np.bincount(cell, rival.probabilities[point] * shares, len(reached))
         floor, ceiling = (
-            np.concatenate([means, side, np.ones(len(low)), cells])
+            np.concatenate([means, side, np.ones(len(low)), reached])
             for side in (problem.row_lower, problem.row_upper)
         )
         return floor, ceiling
-
-    def _deviations(self, x: Array, prizes: Array, owners: Indices, chances: Array) -> Array:
-        """Return the mean distance in G2 from each lottery's prizes to its outcome, times p_k."""
-        problem, table = self.problem, self.table
-        paid, due = (np.interp(t, table.knots, table.upper) for t in (prizes, problem.outcomes(x)))
-        return problem.probabilities * np.bincount(owners, chances * np.abs(paid - due[owners]))
-
-    def _hints(self, member: Member, mass: Array) -> Array:
-        """Return the adversary's sharpest switches, and the middles of its least decided cells."""
-        grid, shares = member.grid, member.shares
-        changes, doubts = np.abs(np.diff(shares)), shares * (1 - shares) * mass**2
-        sharp = np.argsort(-changes)[: SHARP + len(member.table.rhs)]
-        undecided = np.argsort(-doubts)[:DOUBTFUL]
-        undecided = undecided[doubts[undecided] > UNDECIDED * self.setting.error]
-        middles = (grid[undecided] + grid[undecided + 1]) / 2
-        return np.append(grid[1:][sharp[changes[sharp] > 1e-7]], middles)
-
-    def _matrix(self, blocks: list[Block]) -> lp.Columns:
-        """Append the blocks to the columns of x, and drop the entries that are 0."""
-        starts, rows, values = ([part] for part in self.x_columns)
-        for block in blocks:
-            kept = np.abs(block.values) > 1e-12
-            starts.append(starts[-1][-1] + kept.sum(axis=1).cumsum())
-            rows.append(block.rows[kept])
-            values.append(block.values[kept])
-        return np.concatenate(starts), np.concatenate(rows), np.concatenate(values)
 
 
 def peaks(
@@ -281,28 +205,21 @@ def peaks(
         The maxima, whose sum bounds E u on the box, and the two ends of the part of each side that
         can still beat the target. Beyond them one term alone falls short by the whole excess.
     """
-    p, ends = best.setting.problem.probabilities, finite_ends(best.setting.table, low, high)
-    if len(y) <= BATCH:
-        tops, first, last = _scan(best, member, p, *ends, slopes, y)
-        return tops, np.where(first > ends[0], first, low), np.where(last < ends[1], last, high)
-    batches = np.array_split(np.array([p, *ends, slopes, y]), len(y) // BATCH + 1, axis=1)
-    return np.concatenate([_scan(best, member, *batch)[0] for batch in batches]), low, high
+    setting, p = best.setting, best.setting.problem.probabilities
+    (first, last), knots = finite_ends(setting.table, low, high), setting.coarse.knots
+    knots = knots[(first.min() < knots) & (knots < last.max())]
+    t = np.sort(np.concatenate([knots, member.switches, first, last]))
+    u = member.exactly(t) + 2 * setting.error  # In between, u is that close to linear.
+    sides = list(map(slice, t.searchsorted(first), t.searchsorted(last, "right")))
+    heights = [p[k] * u[side] - slopes[k] * (t[side] - y[k]) for k, side in enumerate(sides)]
+    tops = np.array([each.max() for each in heights])
 
-
-def _scan(
-    best: Incumbent, member: Member, p: Array, low: Array, high: Array, slopes: Array, y: Array
-) -> tuple[Array, Array, Array]:
-    knots = best.setting.coarse.knots
-    first, last = knots.searchsorted([low.min(), high.max()])
-    t = np.sort(np.concatenate([knots[first:last], member.switches, low, high]))
-    u = member.exactly(t) + 2 * best.setting.error  # In between, u is that close to linear.
-    index, owners, starts = join_ranges(t.searchsorted(low), t.searchsorted(high, "right"))
-    heights = p[owners] * u[index] - slopes[owners] * (t[index] - y[owners])
-    tops = np.maximum.reduceat(heights, starts)
-    excess = tops.sum() - best.baseline(member) - best.target
-    alive = heights >= (tops - max(excess, 0.0))[owners]
-    before = np.minimum.reduceat(np.where(alive, index, len(t)), starts) - 1
-    after = np.maximum.reduceat(np.where(alive, index, -1), starts) + 1
-    t = np.append(t, [np.inf, -np.inf])
-    low = np.maximum(low, np.nextafter(t[before], np.inf))
-    return tops, low, np.minimum(high, np.nextafter(t[after], -np.inf))
+    excess = max(tops.sum() - best.baseline(member) - best.target, 0.0)
+    low, high = low.copy(), high.copy()
+    for k, side in enumerate(sides):
+        alive = side.start + np.flatnonzero(heights[k] >= tops[k] - excess)
+        if alive[0] > side.start:
+            low[k] = np.nextafter(t[alive[0] - 1], np.inf)
+        if alive[-1] + 1 < side.stop:
+            high[k] = np.nextafter(t[alive[-1] + 1], -np.inf)
+    return tops, low, high

@@ -14,8 +14,7 @@ from scipy import sparse
 
 from rvm import lp
 from rvm.checks import Array
-from rvm.decisions.problem import Problem
-from rvm.decisions.recourse import SHARED
+from rvm.decisions.instance import SHARED, Instance
 from rvm.preferences.adversary import Member
 from rvm.solvers.search.best import Incumbent
 from rvm.solvers.search.boxes import Box, Boxes
@@ -36,7 +35,7 @@ class ProjectedBoxes(Boxes):
     """
 
     @staticmethod
-    def suit(problem: Problem) -> bool:
+    def suit(problem: Instance) -> bool:
         """Tell whether the model is linear, and too large for its few scenarios to suit `Boxes`."""
         count, cells = len(problem.scenarios), len(problem.row_lower) * len(problem.lower)
         return bool(
@@ -51,7 +50,7 @@ class ProjectedBoxes(Boxes):
         model, table, count = self.model, self.setting.table, len(self.model.scenarios)
         self.slopes = sparse.csr_array(model.slopes / table.width)
         self.intercepts = (model.intercepts - table.domain[0]) / table.width
-        self.highs, free = model.region.highs(tolerance=1e-9), np.full(count, np.inf)
+        self.highs, free = model.highs(tolerance=1e-9), np.full(count, np.inf)
         self.highs.setOptionValue("small_matrix_value", 1e-12)
         self.highs.addVar(-np.inf, 1.0)
         self.highs.changeColCost(len(model.lower), -WEIGHT)
@@ -101,6 +100,6 @@ class ProjectedBoxes(Boxes):
 
         prices, weights = np.split(np.array(solution.row_dual) / WEIGHT, [first])
         weights = np.where(weights > 1e-9, weights, 0.0)
-        most = model.region.dual_bound(weights @ self.slopes, -prices, x)
+        most = model.dual_bound(weights @ self.slopes, -prices, x)
         if weights @ y > (limit := weights @ self.intercepts + most) + SHALLOW:
             self.problem = self.problem.with_cuts([weights], [limit])

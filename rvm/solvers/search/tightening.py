@@ -5,30 +5,22 @@ from collections.abc import Callable
 import numpy as np
 
 from rvm.checks import Array
-from rvm.decisions.problem import Problem
+from rvm.decisions.instance import Instance
 from rvm.solvers.search.batch import Batch, Single
 
 FEW_VARIABLES = 24  # Up to about here NumPy solves the LPs faster together than HiGHS does apart.
 MOST_OBJECTIVES = 1000  # Beyond this many for one polyhedron, HiGHS is faster again.
-WIDER, ERROR = 1e-3, 1e-6  # HiGHS's ranges grow by these shares of their length and their size.
 MARGIN = 1e-10  # is allowed for rounding, on numbers of size 1
 
 
 class Tightener:
     """Maximises linear functions over parts of X, with each variable rescaled to [0, 1]."""
 
-    def __init__(self, problem: Problem, stop: Callable[[], object]):
+    def __init__(self, problem: Instance, stop: Callable[[], object]):
         self.stop, (self.rows, self.limits) = stop, problem.inequalities()
-        self.together = len(problem.lower) <= FEW_VARIABLES
-        self.lower, self.upper = problem.lower, problem.upper
+        self.lower, self.upper = problem.box
+        self.together = len(self.lower) <= FEW_VARIABLES and np.isfinite(problem.box).all()
         self.origin, self.unit = np.zeros(len(self.lower)), np.ones(len(self.lower))
-        if self.together:
-            one = np.eye(len(self.lower))
-            least, most = -problem.maxima(-one), problem.maxima(one)
-            slack = WIDER * (most - least) + ERROR * (1 + np.abs(most))  # HiGHS is not exact.
-            self.lower = np.fmax(self.lower, least - slack)
-            self.upper = np.fmin(self.upper, most + slack)
-            self.together = bool(np.isfinite(self.upper - self.lower).all())
         if self.together:
             self.origin, self.unit = self.lower, np.maximum(self.upper - self.lower, 1e-12)
 

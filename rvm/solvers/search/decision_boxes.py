@@ -13,17 +13,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rvm.checks import Array
-from rvm.decisions.ranges import BLOCK
 from rvm.decisions.recourse import Response
 from rvm.errors import UnboundedError
 from rvm.preferences import adversary
 from rvm.solvers.search import listing
-from rvm.solvers.search.best import Incumbent
-from rvm.solvers.search.cut_program import CutProgram, Top
+from rvm.solvers.search.best import FEASIBLE, INTEGRALITY, Incumbent
+from rvm.solvers.search.cut_program import Top, highest_point
 from rvm.solvers.search.envelopes import Graph, Members
-from rvm.solvers.search.integers import INTEGRALITY
 from rvm.solvers.search.primal import Primal
-from rvm.solvers.search.setting import FEASIBLE
 from rvm.solvers.search.tree import Expansion, Tree
 
 ROUNDS, QUICK_ROUNDS = 8, 3  # the most points visited in one box, and in `quick_bound`
@@ -31,7 +28,6 @@ PASSES = 2  # of bound tightening by the rows, before a box is bounded
 PROOF = 0.3  # Cutting stops when this share of the excess over the target is sure to remain.
 WAIT, LONGEST_WAIT = 1 / 8, 50  # nodes between two new members: a share of those so far, up to this
 NEARLY = 0.02  # A point whose lead falls further short than this needs no better member.
-ELSEWHERE = 30  # What a variable was seen to move in other boxes counts this many times less.
 SWITCH = 0.1  # A fractional variable that moves no outcome counts as this share of the strongest.
 ROUNDING = 1e-7  # A tightened bound may have passed an integer by this much in error.
 POINT = 1e-3  # A box is a point if no side moves the outcomes by this share of a tie.
@@ -43,32 +39,20 @@ class DecisionBox:
 
     Attributes:
         cuts: Rows (a, b). Each bounds the lead by a·z + b wherever it exceeds the target.
-        start: A point that is likely to be near the best ones.
     """
 
     lower: Array
     upper: Array
     cuts: Array
-    start: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Visit:
-    """What was learnt at one point of a box.
-
-    Attributes:
-        lead: The lead of the point itself, integer or not, under the member that likes it least.
-        height: The new cut at the point, or −inf if the point breaks a row.
-    """
-
-    z: Array
-    response: Response
-    lead: float
-    height: float
 
 
 class DecisionBoxes(Tree[DecisionBox]):
-    """Tightens, bounds and splits boxes of first stages."""
+    """Tightens, bounds and splits boxes of first stages.
+
+    Attributes:
+        reach: The root mean square by which a unit of each variable moves the outcomes. With
+            recourse that differs from point to point, and this is the most yet seen.
+    """
 
     def __init__(self, best: Incumbent, primal: Primal | None = None):
         super().__init__(best, primal)
@@ -81,13 +65,12 @@ class DecisionBoxes(Tree[DecisionBox]):
         self.p = self.setting.problem.probabilities
         shared, self.integer = self.stages.shared, self.stages.first.integer
         lower, upper = (side[shared] for side in self.setting.problem.box)
-        self.root = DecisionBox(lower, upper, np.empty((0, len(shared) + 1)), best.x[shared])
-        self.members, self.program = Members(best), CutProgram(self.stages.first)
-        self.reach = 1e-9 * self.setting.table.width * self.stages.drives  # the most yet seen
+        self.root = DecisionBox(lower, upper, np.empty((0, len(shared) + 1)))
+        self.members = Members(best)
+        self.reach = 1e-9 * self.setting.table.width * self.stages.drives
         self.nodes, self.next_member = 0, 0.0
 
     def expand(self, nodes: Sequence[DecisionBox]) -> list[Expansion[DecisionBox]]:
-        """Return a bound on each node, and its children if that bound is above the target."""
         before = self.best.value
         expanded = [self._examine(node) for node in nodes]
         if self.primal.has_gained(before):
@@ -96,14 +79,13 @@ class DecisionBoxes(Tree[DecisionBox]):
 
     def quick_bound(self) -> float:
         """Bound the lead of every decision by a few cuts, for a search that was cut short."""
-        box, z = self.root, self.root.start
+        box, z = self.root, self.best.x[self.stages.shared]
         if (response := self.stages.respond(z)) is None:
             return 1.0
         y = at = response.outcomes
-        intervals, cuts = self._intervals(box, self._load(box), z, response), []
         for _ in range(QUICK_ROUNDS):
-            cuts.append(self._cut(z, response, self.members.graphs[0], intervals, at))
-            top = self.program.solve(np.array(cuts), self.stop)
+            box = self._with_cut(box, z, response, self.members.graphs[0], at)
+            top = self._top(box)
             # Lines that all touch at the mean give Jensen's inequality for the concave envelope.
             at = np.full(len(y), self.p @ (y + response.slopes @ (top.z - z)))
         return top.bound
@@ -113,7 +95,7 @@ class DecisionBoxes(Tree[DecisionBox]):
         box = self._narrowed(node, *self.stages.first.propagate(node.lower, node.upper, PASSES))
         if box is None:
             return -np.inf, ()
-        box, top, visits = self._bound(box)
+        box, top, lead = self._bound(box)
         if top.bound <= self.best.target:
             return top.bound, ()
         if self.stop():
@@ -121,7 +103,7 @@ class DecisionBoxes(Tree[DecisionBox]):
         if (points := listing.short_list(self.best, box.lower, box.upper, box.cuts)) is not None:
             done = listing.score_all(self.primal, self.members, points)
             return (-np.inf, ()) if done else (top.bound, (box,))
-        return self._split(box, top, visits)
+        return self._split(box, top, lead - self.best.target)
 
     def _narrowed(self, box: DecisionBox, lower: Array, upper: Array) -> DecisionBox | None:
         """Give a box these sides, rounded inwards for integers, unless that leaves it empty."""
@@ -131,37 +113,33 @@ class DecisionBoxes(Tree[DecisionBox]):
             return None
         return replace(box, lower=np.minimum(lower, upper), upper=upper)
 
-    def _bound(self, box: DecisionBox) -> tuple[DecisionBox, Top, list[Visit]]:
-        """Add cuts until the bound falls to the target, or until it is clear that it will not."""
-        best, stages, visits = self.best, self.stages, []
-        top = self._load(box)
-        z = ((box.lower + box.upper) / 2 + box.start.clip(box.lower, box.upper)) / 2
+    def _bound(self, box: DecisionBox) -> tuple[DecisionBox, Top, float]:
+        """Add cuts until the bound falls to the target, or until it is clear that it will not.
+
+        The *peak* is the point visited, among those that meet the rows, whose own cut is highest
+        there. Its lead is returned too, whether it is an integer point or not.
+        """
+        best, stages, top = self.best, self.stages, self._top(box)
+        z, peak, height, peak_lead = (box.lower + box.upper) / 2, None, -np.inf, -np.inf
         for _ in range(ROUNDS):
             if top.bound <= best.target or self.stop():
                 break
-            if (response := stages.respond(z)) is None:  # That has added a feasibility cut.
-                top = self._load(box)
-                z = top.z
-                continue
-            inside = stages.first.violation(z, integer=False) <= FEASIBLE
-            graph, lead = self._member(z, response, inside)
-            intervals = self._intervals(box, top, z, response)
-            cut = self._cut(z, response, graph, intervals, at=response.outcomes)
-            box = replace(box, cuts=np.vstack([box.cuts, cut]))
-            top = self.program.solve(box.cuts, self.stop)
-            visits.append(Visit(z, response, lead, cut[:-1] @ z + cut[-1] if inside else -np.inf))
-            peak = max(visits, key=lambda visit: visit.height)
-            if peak.height - best.target > PROOF * (top.bound - best.target):
+            if response := stages.respond(z):  # If there is none, it has added a feasibility cut.
+                self.reach = np.maximum(self.reach, np.sqrt(self.p @ response.slopes**2))
+                inside = stages.first.violation(z, integer=False) <= FEASIBLE
+                graph, lead = self._member(z, response, inside)
+                box = self._with_cut(box, z, response, graph, at=response.outcomes)
+                if inside and (own_cut := box.cuts[-1] @ np.append(z, 1.0)) > height:
+                    peak, height, peak_lead = z, own_cut, lead
+            top = self._top(box)
+            if height - best.target > PROOF * (top.bound - best.target):
                 break
             # In-out stabilisation: the top of an LP jumps about, so cut halfway to the peak.
-            z = (top.z + peak.z) / 2 if peak.height > -np.inf else top.z
-        return box, top, visits
+            z = top.z if peak is None else (top.z + peak) / 2
+        return box, top, peak_lead
 
-    def _load(self, box: DecisionBox) -> Top:
-        if self.program.first is not self.stages.first:
-            self.program = CutProgram(self.stages.first)
-        self.program.load(box.lower, box.upper)
-        return self.program.solve(box.cuts, self.stop)
+    def _top(self, box: DecisionBox) -> Top:
+        return highest_point(self.stages.first, box.lower, box.upper, box.cuts, self.stop)
 
     def _member(self, z: Array, response: Response, inside: bool) -> tuple[Graph, float]:
         """Return the member for a cut at z, and the lead there. Offer z if it is a decision.
@@ -180,65 +158,47 @@ class DecisionBoxes(Tree[DecisionBox]):
             graph, lead = self.members.lowest(y)
         return graph, lead
 
-    def _intervals(self, box: DecisionBox, top: Top, z: Array, response: Response) -> Array:
-        """Return the least and greatest values of the tangent planes, where the box matters."""
-        slopes, half = response.slopes, (box.upper - box.lower) / 2
-        middle = box.lower + half
-        centre, radius = response.outcomes + slopes @ (middle - z), abs(slopes) @ half
+    def _with_cut(
+        self, box: DecisionBox, z: Array, response: Response, graph: Graph, at: Array
+    ) -> DecisionBox:
+        """Add the cut from the tangent planes at z, and the lines lowest `at` these outcomes."""
+        y, slopes, half = response.outcomes, response.slopes, (box.upper - box.lower) / 2
+        centre, radius = y + slopes @ (box.lower + half - z), abs(slopes) @ half
         low, high = centre - radius, centre + radius
-        # Only a thin slab along the binding rows can beat the target, so moves across it are short.
-        length = top.normal**2 @ half**2
-        if length > 1e-30 and isinstance(slopes, np.ndarray):
-            across = slopes @ (top.normal * half**2) / length
-            thickness = max(top.bound - self.best.target, 0.0) + 1e-12
-            centre = centre + across * (top.limit - thickness / 2 - top.normal @ middle)
-            radius = abs(across) * thickness / 2
-            for part in np.array_split(np.arange(len(radius)), slopes.size // BLOCK + 1):
-                radius[part] += abs(slopes[part] - np.outer(across[part], top.normal)) @ half
-            low, high = (centre - radius).clip(low, high), (centre + radius).clip(low, high)
         if not self.stages.has_recourse:  # The planes are the outcomes themselves.
             low, high = low.clip(*self.setting.ranges), high.clip(*self.setting.ranges)
-        return np.array([low, high])
-
-    def _cut(
-        self, z: Array, response: Response, graph: Graph, intervals: Array, at: Array
-    ) -> Array:
-        """Return (a, b) with a lead of at most a·z + b, from lines lowest `at` these outcomes."""
-        heights, steepness = graph.lines(intervals[0], intervals[1], at)
-        heights += steepness * (response.outcomes - at)
-        a = (self.p * steepness) @ response.slopes
-        return np.append(a, self.p @ heights - graph.baseline() - a @ z)
+        heights, steepness = graph.lines(low, high, at)
+        lead = self.p @ (heights + steepness * (y - at)) - self.best.baseline(graph.member)
+        a = (self.p * steepness) @ slopes
+        return replace(box, cuts=np.vstack([box.cuts, np.append(a, lead - a @ z)]))
 
     def _fractions(self, z: Array) -> Array:
         """Return how far each integer variable is from an integer."""
         fractions = abs(z - z.round())
         return np.where(self.integer & (fractions > INTEGRALITY), fractions, 0.0)
 
-    def _split(self, box: DecisionBox, top: Top, visits: list[Visit]) -> Expansion[DecisionBox]:
+    def _split(self, box: DecisionBox, top: Top, excess: float) -> Expansion[DecisionBox]:
         """Trim a box, and branch unless that has done the work of a split."""
-        reach, peak = self._reach(visits), max(visits, key=lambda visit: visit.height, default=None)
-        child = self._trimmed(replace(box, start=peak.z if peak else top.z), top)
-        if child is None:
+        if (child := self._trimmed(box, top)) is None:
             return -np.inf, ()
         sides, before = child.upper - child.lower, box.upper - box.lower
-        if reach @ sides < reach @ before / 2:
+        if self.reach @ sides < self.reach @ before / 2:
             return top.bound, (child,)
-        excess = peak.lead - self.best.target if peak else -np.inf
-        if branch := self._branching_point(child, top, reach, excess):
+        if branch := self._branching_point(child, top, excess):
             return top.bound, self._halves(child, *branch)
         if (sides < before)[self.integer].any():
             return top.bound, (child,)
         return self._last_resort(box, top), ()
 
     def _branching_point(
-        self, box: DecisionBox, top: Top, reach: Array, excess: float
+        self, box: DecisionBox, top: Top, excess: float
     ) -> tuple[np.intp, float] | None:
         """Return a variable and where to split it, unless the box is as good as a point.
 
-        Any box around the best point visited keeps its `excess` over the target. If it has any,
+        Any box around the peak keeps its `excess` over the target. If it has any,
         the relaxation is to blame, and a fractional variable is split. Otherwise a long side is.
         """
-        sides = box.upper - box.lower
+        sides, reach = box.upper - box.lower, self.reach
         lengths = reach * sides  # in outcomes
         if self.stages.integer_recourse and 2 * excess > top.bound - self.best.target:
             lengths *= self.integer  # The relaxed recourse is to blame, and it is never split.
@@ -266,15 +226,6 @@ class DecisionBoxes(Tree[DecisionBox]):
         if upper[i] == box.upper[i] or lower[i] == box.lower[i]:  # by rounding
             return ()
         return replace(box, upper=upper), replace(box, lower=lower)
-
-    def _reach(self, visits: list[Visit]) -> Array:
-        """Return the root mean square by which a unit of each variable moves the outcomes.
-
-        Recourse may hide that at the points visited, so what was seen elsewhere counts a little.
-        """
-        seen = [np.sqrt(self.p @ visit.response.slopes**2) for visit in visits[-2:]]
-        self.reach = np.max([self.reach, *seen], axis=0)
-        return np.max([self.reach / ELSEWHERE, *seen], axis=0)
 
     def _last_resort(self, box: DecisionBox, top: Top) -> float:
         """Bound a box that is not worth splitting. If it has one set of outcomes, score them.

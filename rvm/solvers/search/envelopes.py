@@ -12,7 +12,7 @@ from rvm.lp import Indices
 from rvm.preferences.adversary import Member
 from rvm.solvers.search.best import Incumbent
 
-KEPT, KNOTS = 100, 2_000_000  # the most members kept for reuse, and knots among them
+KEPT, KNOTS = 12, 2_000_000  # the most members kept for reuse, and knots among them
 POINTS = 12  # the most knots looked at within an interval
 BATCH = 4000  # intervals taken at once
 TURNS = 2  # how often a line is laid afresh on the corners that stand highest above it
@@ -26,12 +26,10 @@ class Graph:
     Attributes:
         knots, values: The finest of them.
         starts: Where each function begins in `t`, `heights` and `slopes`, which hold them all.
-        bends: Two rows: D wherever the member's θ changes, and by how much it does.
     """
 
     def __init__(self, best: Incumbent, member: Member):
         self.best, self.member, self.tie = best, member, best.setting.table.tie
-        self._rival, self._baseline = best.rival, best.baseline(member)
         inside = np.union1d(best.setting.coarse.knots, member.switches)
         self.knots = knots = np.concatenate([[-FAR], inside, [FAR]])
         # Between the knots u is within twice the error of linear.
@@ -47,21 +45,13 @@ class Graph:
             parts.append([t[:-1], heights[:-1], slopes])
         self.t, self.heights, self.slopes = np.hstack(parts)
         self.starts = np.cumsum([0, *(len(part[0]) for part in parts)])
-        changes = np.diff(member.shares, prepend=0.0)
-        self.bends = np.array([best.setting.table.at(member.grid[:-1])[1], changes])[
-            :, changes != 0
-        ]
 
-    def baseline(self) -> float:
-        """Return the member's expected utility of the present rival."""
-        if self._rival is not self.best.rival:
-            self._rival, self._baseline = self.best.rival, self.best.baseline(self.member)
-        return self._baseline
+    def __call__(self, t: Array) -> Array:
+        return np.interp(t + self.tie, self.knots, self.values)
 
     def lead(self, y: Array) -> Array:
         """Bound the lead of each row of outcomes."""
-        utilities = np.interp(y + self.tie, self.knots, self.values)
-        return utilities @ self.best.setting.problem.probabilities - self.baseline()
+        return self(y) @ self.best.setting.problem.probabilities - self.best.baseline(self.member)
 
     def lines(self, low: Array, high: Array, y: Array) -> tuple[Array, Array]:
         """Return h and m with u(t) ≤ h + m·(t − y) on each interval, and h as low as is found."""
@@ -105,39 +95,22 @@ class Graph:
 
 
 class Members:
-    """Keeps the adversary's replies, and finds the one under which given outcomes lead least.
-
-    With D = G2 − G1, a member is u = G1 + Σ_j change_j·[D − D(s_j)]₊ over the points s_j at which
-    its θ changes. So one sort of the outcomes serves all members.
-    """
+    """Keeps the graphs of the adversary's replies, with the one that was last used first."""
 
     def __init__(self, best: Incumbent):
-        self.best = best
-        self.graphs: list[Graph] = []
-        self.last_used = np.zeros(np.clip(KNOTS // len(best.setting.coarse.knots), 2, KEPT))
-        self.add(best.reply.member)
+        self.best, self.graphs = best, [Graph(best, best.reply.member)]
+        self.most = np.clip(KNOTS // len(best.setting.coarse.knots), 2, KEPT)
 
     def add(self, member: Member) -> Graph:
         """Keep one more member, in place of the one that has been idle longest."""
-        place, graph = int(self.last_used.argmin()), Graph(self.best, member)
-        self.graphs[place : place + 1] = [graph]
-        self.last_used[place] = self.last_used.max() + 1
-        self.owners = np.repeat(range(len(self.graphs)), [g.bends.shape[1] for g in self.graphs])
-        self.levels, self.changes = np.hstack([g.bends for g in self.graphs])
-        return graph
+        self.graphs = [Graph(self.best, member), *self.graphs[: self.most - 1]]
+        return self.graphs[0]
 
     def lowest(self, outcomes: Array) -> tuple[Graph, float]:
-        """Return that member, and about what the lead is under it."""
-        table = self.best.setting.coarse
+        """Return the graph under which these outcomes lead least, and about what that lead is."""
         points, weights = self.best.terms(outcomes)
-        order = points.argsort()
-        (base, spread), weights = table.at(points[order] + table.tie), weights[order]
-        chance, total = (
-            np.append(part[::-1].cumsum()[::-1], 0) for part in (weights, weights * spread)
-        )
-        above = spread.searchsorted(self.levels)
-        terms = self.changes * (total[above] - self.levels * chance[above])
-        leads = weights @ base + np.bincount(self.owners, terms, len(self.graphs))
-        place = leads.argmin()
-        self.last_used[place] = self.last_used.max() + 1
-        return self.graphs[place], float(leads[place])
+        order = points.argsort()  # Sorted points are found among the knots much sooner.
+        points, weights = points[order], weights[order]
+        leads = [weights @ graph(points) for graph in self.graphs]
+        self.graphs.insert(0, self.graphs.pop(np.argmin(leads)))
+        return self.graphs[0], float(min(leads))

@@ -20,7 +20,7 @@ def short_list(best: Incumbent, lower: Array, upper: Array, cuts: Array) -> Arra
     stages, free = best.setting.stages, np.flatnonzero(lower < upper)
     if stages.has_recourse or not stages.first.integer[free].all():
         return None
-    rows, limits = stages.first.inequalities
+    rows, limits = stages.first.halfspaces
     counts = [int(side) + 1 for side in (upper - lower)[free]]
     if math.prod(counts) > max(min(LISTED, SLACKS / (1 + len(limits))), 1):
         return None

@@ -113,7 +113,9 @@ def prefers(better: Lottery | float, worse: Lottery | float) -> Condition:
     better, worse = _as_lottery(better), _as_lottery(worse)
     name = f"{better} is preferred to {worse}"
     breaks = np.append(better.outcomes, worse.outcomes)
-    return Condition(name, (Inequality(name, partial(_shortfall, better, worse), 0.0, breaks),))
+    ends = np.append(np.sort(breaks), np.inf)
+    phi = partial(_step_function, ends, worse.survival(ends) - better.survival(ends))
+    return Condition(name, (Inequality(name, phi, 0.0, breaks),))
 
 
 def certainty_equivalent(
@@ -149,5 +151,6 @@ def _signed(sign: int, phi: Callable[[Any], Any], t: Any) -> Array:
     return sign * evaluate(phi, np.asarray(t, dtype=float))
 
 
-def _shortfall(better: Lottery, worse: Lottery, t: Any) -> Array:
-    return worse.survival(t) - better.survival(t)
+def _step_function(ends: Array, heights: Array, t: Any) -> Array:
+    """Return the height of the first step that ends at or above t."""
+    return heights[ends[:-1].searchsorted(t)]

@@ -92,10 +92,8 @@ class Table:
         matrix = lp.columns(self.phi * unit)
         higher, lower = self.shape.order(self.knots, most)
         if len(higher):
-            pairs, size = (
-                len(self.rhs) + np.arange(len(higher)),
-                np.minimum(most[lower], most[higher]),
-            )
+            pairs = len(self.rhs) + np.arange(len(higher))
+            size = np.minimum(most[lower], most[higher])  # keeps each coefficient within ±1
             entries = (pairs, lower, size / most[lower]), (pairs, higher, -size / most[higher])
             matrix = lp.with_entries(matrix, *entries)
         limits = np.concatenate([self.rhs, np.zeros(len(higher))])
@@ -226,7 +224,7 @@ def tabulate(
     grid = np.union1d(ends, knots_at(breaks))
     grid = grid if len(grid) <= FIRST_GRID else ends
     table = Table(knots, low, phi, sums, rhs, centre, scale, grid, knots_at(steps), shape)
-    curved = len(knots) >= 2 * len(start)
+    curved = len(knots) >= 2 * len(start)  # Then too few knots are idle to be worth finding.
     return table if staircase or curved else _without_idle_knots(table)
 
 

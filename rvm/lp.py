@@ -1,9 +1,8 @@
 """The package's one wrapper of HiGHS, which solves linear programs in process from arrays.
 
 `quiet_highs` makes a model of a user's polyhedron, with HiGHS's own scaling and presolve, for
-`maximise` to ask questions of. `load` and `run` are for the small, well-scaled LPs that the package
-writes itself and solves by the thousand, and `run_long` and `run_integer` for a user's whole model.
-`distrust` says which MILPs no solver's proof holds for.
+`maximise` to ask questions of. `load` is for the small, well-scaled LPs that the package writes
+itself and solves by the thousand. `distrust` says which MILPs no solver's proof holds for.
 """
 
 import threading
@@ -23,16 +22,16 @@ Status = highspy.HighsModelStatus
 OPTIMAL, INFEASIBLE, PAUSED = Status.kOptimal, Status.kInfeasible, Status.kIterationLimit
 
 DUAL, PRIMAL = 1, 4  # HiGHS's numbers for the two simplex methods
-PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
-OPTIONS: dict[str, Any] = {
+STEPS, PERTURBATION = "simplex_iteration_limit", "dual_simplex_cost_perturbation_multiplier"
+QUICK = {STEPS: 1000, PERTURBATION: 0.0}  # the settings that `run` gives up for a hard LP
+OPTIONS = {
     "presolve": "off",
     "simplex_scale_strategy": 0,  # Callers scale their own LPs.
-    "simplex_iteration_limit": 1000,  # `run` looks up from a long LP this often.
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
-    PERTURBATION: 0.0,
 }
+FEW_ENTRIES = 10_000  # An LP with no more is solved too soon to be worth interrupting.
 
 LARGEST_INTEGER = 10_000  # `distrust` explains these three.
 LARGEST_TERM = 1e5
@@ -63,13 +62,13 @@ def distrust(rows: Any, lower: Array, upper: Array, integer: NDArray[np.bool_]) 
         rows: The constraints and the objective, in units in which a change of 1 is large.
         lower, upper: The tightest bounds that are known for the variables.
     """
-    entries, reach = sparse.coo_array(rows), np.maximum(abs(lower), abs(upper))
-    terms = _terms(entries, reach)
+    reach = np.maximum(abs(lower), abs(upper))
+    terms, strengths = _sizes(sparse.coo_array(rows), reach, integer)
     if (largest := reach[integer].max(initial=0)) > LARGEST_INTEGER:
         return f"an integer variable can reach {largest:,.0f}, which is over {LARGEST_INTEGER:,}"
     if (largest := terms.max(initial=0)) > LARGEST_TERM:
         return f"a term can reach {largest:.3g} times the scale of its row"
-    if (smallest := _strengths(entries, reach, integer).min(initial=1)) < SMALLEST_COEFFICIENT:
+    if (smallest := strengths.min(initial=1)) < SMALLEST_COEFFICIENT:
         return f"a coefficient is only {smallest:.3g} of the scale of its row"
     return ""
 
@@ -79,8 +78,8 @@ def without_faint_terms(
 ) -> tuple[sparse.csr_array, Array, Array]:
     """Relax some rows: drop each bounded term that `distrust` calls faint, and allow for it."""
     entries, reach = sparse.coo_array(rows, copy=True), np.abs(bounds).max(axis=0)
-    faint = _strengths(entries, reach, integer) < SMALLEST_COEFFICIENT
-    faint &= np.isfinite(reach)[entries.col]
+    _, strengths = _sizes(entries, reach, integer)
+    faint = (strengths < SMALLEST_COEFFICIENT) & np.isfinite(reach)[entries.col]
     ends = np.sort(entries.data[faint] * np.array(bounds)[:, entries.col[faint]], axis=0)
     least, most = (np.bincount(entries.row[faint], end, entries.shape[0]) for end in ends)
     entries.data[faint] = 0.0
@@ -88,17 +87,14 @@ def without_faint_terms(
     return entries.tocsr(), row_bounds[0] - most, row_bounds[1] - least
 
 
-def _terms(entries: sparse.coo_array, reach: Array) -> Array:
-    return np.asarray(abs(entries.data) * np.where(np.isfinite(reach), reach, 1.0)[entries.col])
-
-
-def _strengths(entries: sparse.coo_array, reach: Array, integer: NDArray[np.bool_]) -> Array:
-    """Return each coefficient as a share of the scale of its row, or 1 where that is no matter."""
-    terms, scales = _terms(entries, reach), np.ones(entries.shape[0])
+def _sizes(entries: sparse.coo_array, reach: Array, integer: NDArray[np.bool_]) -> Sides:
+    """Return how large each term can be, and its coefficient as a share of the row's scale."""
+    terms = abs(entries.data) * np.where(np.isfinite(reach), reach, 1.0)[entries.col]
+    scales = np.ones(entries.shape[0])
     np.maximum.at(scales, entries.row, terms)
     # A faint coefficient is harmless on a share such as a weight, or if it is only rounding.
     matters = (integer | (reach > 100))[entries.col] & (terms > 1e-12)
-    return np.where(matters, abs(entries.data) / scales[entries.row], 1.0)
+    return terms, np.where(matters, abs(entries.data) / scales[entries.row], 1.0)
 
 
 def columns(matrix: Array) -> Columns:
@@ -130,12 +126,19 @@ def quiet_highs(
     integer: NDArray[np.bool_] | None = None,
 ) -> highspy.Highs:
     """Return a HiGHS model of a mixed-integer polyhedron, with a zero objective."""
-    solver, by_column = _new_solver({}), sparse.csc_array(rows)
+    highs, by_column = highspy.Highs(), sparse.csc_array(rows)
+    highs.silent()
     matrix = by_column.indptr, by_column.indices, by_column.data
-    _pass_model(solver, np.zeros(lower.size), (lower, upper), matrix, (row_lower, row_upper))
+    _pass_model(highs, np.zeros(lower.size), (lower, upper), matrix, (row_lower, row_upper))
     if integer is not None and integer.any():
-        solver.changeColsIntegrality(lower.size, np.arange(lower.size), integer.astype(np.uint8))
-    return solver
+        highs.changeColsIntegrality(lower.size, np.arange(lower.size), integer.astype(np.uint8))
+    return highs
+
+
+def set_options(highs: highspy.Highs, **options: Any) -> None:
+    """Set some of HiGHS's options."""
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
 
 
 def maximise(highs: highspy.Highs, objective: Array, stop: Callable[[], object] = never) -> float:
@@ -158,82 +161,54 @@ def load(
     Making a solver takes longer than solving one of these LPs, so each thread keeps one for each
     purpose. Loading replaces the model that it held.
     """
-    if not hasattr(_solvers, purpose):
-        setattr(_solvers, purpose, _new_solver(OPTIONS))
-    solver: highspy.Highs = getattr(_solvers, purpose)
-    solver.setOptionValue("simplex_strategy", method)
+    if (solver := vars(_solvers).get(purpose)) is None:
+        solver = vars(_solvers)[purpose] = highspy.Highs()
+        set_options(solver, output_flag=False, **OPTIONS)
+    set_options(solver, simplex_strategy=method, **QUICK)
     _pass_model(solver, cost, bounds, matrix, row_bounds)
     return solver
 
 
-def run(solver: highspy.Highs, stop: Callable[[], object] = never) -> highspy.HighsModelStatus:
-    """Solve the loaded LP and return its status. A long one is given up once `stop` says so."""
-    solver.run()
-    status = solver.getModelStatus()
-    if status in (OPTIMAL, INFEASIBLE):
-        return status
-    # The LP is large or degenerate, or rounding defeated the quick settings.
-    solver.setOptionValue(PERTURBATION, 1.0)
-    for method in (DUAL, PRIMAL):
-        if status in (OPTIMAL, INFEASIBLE):
+def run(highs: highspy.Highs, stop: Callable[[], object] = never) -> highspy.HighsModelStatus:
+    """Solve an LP and return its status. A long one is given up once `stop` says so."""
+    status = _run_until(highs, stop if highs.getNumNz() > FEW_ENTRIES else never)
+    for method in DUAL, PRIMAL:  # It may be large or degenerate, or rounding may have defeated it.
+        if status in (OPTIMAL, INFEASIBLE) or stop():
             break
         if status != PAUSED:
-            solver.clearSolver()
-        solver.setOptionValue("simplex_strategy", method)
-        for _ in range(20 + solver.getNumRow() // 20):
-            if stop():
-                break
-            solver.run()
-            if (status := solver.getModelStatus()) != PAUSED:
-                break
-    solver.setOptionValue(PERTURBATION, 0.0)
+            highs.clearSolver()
+        patient = {STEPS: 20_000 + 50 * highs.getNumRow(), PERTURBATION: 1.0}
+        set_options(highs, simplex_strategy=method, **patient)
+        status = _run_until(highs, stop)
     return status
 
 
-def run_long(highs: highspy.Highs, stop: Callable[[], object]) -> highspy.HighsModelStatus:
-    """Solve an LP of any size, until `stop` says so. One that fails is tried again from nothing."""
-    if (status := _run_until(highs, stop)) in (OPTIMAL, INFEASIBLE) or stop():
-        return status
-    highs.clearSolver()
-    return _run_until(highs, stop)
-
-
-def extend_basis(highs: highspy.Highs, basis: highspy.HighsBasis) -> None:
-    """Go on from an earlier basis, with each new variable basic and each new row at its limit."""
-    kinds = highspy.HighsBasisStatus
-    basis.col_status += [kinds.kBasic] * (highs.getNumCol() - len(basis.col_status))
-    basis.row_status += [kinds.kUpper] * (highs.getNumRow() - len(basis.row_status))
-    basis.alien = True  # HiGHS mends it, if the two numbers differ.
-    highs.setBasis(basis)
+run_long = run
 
 
 @dataclass
 class Search:
-    """A MILP's bound, its solutions with the best last, and its number of nodes."""
+    """A MILP's bound, its best solution if it has any, and its number of nodes."""
 
     bound: float
-    points: list[Array]
+    point: Array | None
     nodes: int
 
 
-def run_integer(
-    highs: highspy.Highs, options: dict[str, Any], stop: Callable[[], object]
-) -> Search:
+def run_integer(highs: highspy.Highs, stop: Callable[[], object]) -> Search:
     """Minimise a MILP until `stop` says so.
 
     HiGHS can go for many seconds without asking whether to stop. So it runs in a thread, which is
     left to end by itself if it is late.
     """
-    found, leave = Search(-np.inf, [], 0), threading.Event()
-    for option, value in options.items():
-        highs.setOptionValue(option, value)
+    found, leave = Search(-np.inf, None, 0), threading.Event()
 
     def working(event: Any) -> None:
         found.bound, found.nodes = event.data_out.mip_dual_bound, event.data_out.mip_node_count
         event.interrupt(leave.is_set())
 
     def improved(event: Any) -> None:
-        found.points.append(np.array(event.data_out.mip_solution))
+        found.point = np.array(event.data_out.mip_solution)
 
     highs.cbMipInterrupt.subscribe(working)
     highs.cbMipImprovingSolution.subscribe(improved)
@@ -259,14 +234,6 @@ def _run_until(highs: highspy.Highs, stop: Callable[[], object]) -> highspy.High
     for callback in callbacks:
         callback.clear()
     return highs.getModelStatus()
-
-
-def _new_solver(options: dict[str, Any]) -> highspy.Highs:
-    solver = highspy.Highs()
-    solver.silent()
-    for option, value in options.items():
-        solver.setOptionValue(option, value)
-    return solver
 
 
 def _pass_model(highs: Any, cost: Array, bounds: Sides, matrix: Columns, row_bounds: Sides) -> None:

@@ -7,9 +7,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
 
 from rvm.checks import Array
 from rvm.progress import progress_bar
+
+_lock = threading.Lock()
+_found: list[list[int]] = []  # the libraries' threads when each solve began, the earliest first
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Monitor:
     """Keeps the clock, tells a solver when to stop, and records how its gap closes.
 
     Attributes:
-        spent: The nodes of an earlier stage, which count on top of those that a solver reports.
+        nodes: Those that the certified search has taken up so far, in all its stages.
     """
 
     gap: float
@@ -45,7 +50,7 @@ class Monitor:
     interrupted: bool = False
     started: float = field(default_factory=time.perf_counter)
     history: list[tuple[float, int, float, float]] = field(default_factory=list)
-    spent: int = 0
+    nodes: int = 0
 
     @property
     def seconds(self) -> float:
@@ -63,20 +68,11 @@ class Monitor:
             return "interrupted"
         if self.seconds >= self.time_limit:
             return "time_limit"
-        return "node_limit" if self.spent + nodes >= self.node_limit else None
+        return "node_limit" if nodes >= self.node_limit else None
 
     def record(self, nodes: int, value: float, bound: float) -> None:
         """Note the best value and bound so far. Either may be NaN while it is unknown."""
-        self.history.append((self.seconds, self.spent + nodes, value, bound))
-
-    @contextmanager
-    def after(self, nodes: int) -> Iterator[None]:
-        """Count this many more nodes as spent, while a later stage runs."""
-        self.spent += nodes
-        try:
-            yield
-        finally:
-            self.spent -= nodes
+        self.history.append((self.seconds, nodes, value, bound))
 
     @contextmanager
     def watching(self, progress: bool | None) -> Iterator[None]:
@@ -112,3 +108,34 @@ class Monitor:
                     line += "" if math.isnan(value) else f", value {value:.6f}"
                     line += "" if math.isnan(bound - value) else f", gap {bound - value:.1e}"
                 bar.set_description_str(line)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep linear algebra on one thread, since more would round sums differently on each machine.
+
+    The limit is the whole process's, so the last solve to end restores what the first found.
+    """
+    with _lock:
+        _found.append([library.num_threads for library in _libraries()])
+        _set_threads([1] * len(_libraries()))
+    try:
+        yield
+    finally:
+        with _lock:
+            _set_threads(_found.pop())
+
+
+def _set_threads(counts: list[int]) -> None:
+    for library, count in zip(_libraries(), counts, strict=True):
+        library.set_num_threads(count)
+        # Recent versions of threadpoolctl ignore all other threads until this one lets go.
+        getattr(library, "clear_controlling_thread", lambda: None)()
+
+
+@cache
+def _libraries() -> Any:
+    """Find the libraries for linear algebra, which is too slow to do at every call."""
+    from threadpoolctl import ThreadpoolController  # Importing rvm does not need it.
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers

@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 import rvm
 from benchmarks import programs
 from rvm import lp
-from rvm.solvers.search import branch_and_bound, concave
+from rvm.solvers.search import branch_and_bound, concave, master
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvm.DomainWarning")
 MONEY = "certainty-equivalent"
@@ -28,6 +28,13 @@ BAND = rvm.UtilitySet.band(rvm.cara(0), 0.5, 2, shape="concave")
 @pytest.fixture
 def no_tree(monkeypatch):
     monkeypatch.setattr(branch_and_bound, "_by_tree", lambda *_: pytest.fail("A tree was used."))
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Let HiGHS take over after one node."""
+    for name in "TREE_NODES", "TREE_WORK", "ROOT_NODES":
+        monkeypatch.setattr(concave, name, 1)
 
 
 @dataclass
@@ -94,12 +101,10 @@ class Shop:
 
 
 @each_seed
-def test_brute_force_finds_nothing_better(seed, monkeypatch):
+def test_brute_force_finds_nothing_better(seed, request):
     rng = np.random.default_rng([seed, 0])
-    if seed % 2:  # HiGHS takes over at once.
-        monkeypatch.setattr(concave, "TREE_NODES", 1)
-        monkeypatch.setattr(concave, "TREE_WORK", 1)
-        monkeypatch.setattr(concave, "ROOT_NODES", 1)
+    if seed % 2:
+        request.getfixturevalue("impatient")
     shop, floor = Shop(rng, 2, rng.choice([2, 7, 120]), 0.7), rng.random() < 0.6
     utilities, options = shop.question(CRITERIA[seed % 3])
     bottom, slack = utilities.domain[0], 1e-4 * options["gap"]
@@ -230,25 +235,43 @@ def test_a_single_utility_gives_accurate_weights(no_tree):
     assert result.x["Gold"] == pytest.approx(known.x, abs=5e-3)
 
 
-def test_a_distrusted_milp_proves_nothing(monkeypatch, no_tree):
+def test_dropping_idle_cuts_loses_no_proof(monkeypatch, no_tree):
+    problem = rvm.Portfolio(np.random.default_rng(0).normal(0.05, 0.2, (120, 6)))
+    utilities = rvm.UtilitySet.band(rvm.cara(4), 0.5, 2, shape="concave")
+    kept = rvm.solve(problem, utilities, gap=1e-5)
+    monkeypatch.setattr(master, "CROWD", 5)
+    dropped = rvm.solve(problem, utilities, gap=1e-5)
+    assert kept.status == dropped.status == "optimal"
+    assert max(kept.value, dropped.value) <= min(kept.bound, dropped.bound)
+
+
+def test_the_decision_stands_where_no_tree_suits_the_model(monkeypatch):
+    def refuse(_):
+        raise rvm.UnboundedError("A variable is loose.")
+
+    monkeypatch.setattr(branch_and_bound, "_by_tree", refuse)
+    result = rvm.solve(bet(win=0.2), BAND)
+    assert result.status == "feasible" and "floor=True" in result.message
+    assert result.value < 0.6 and result.bound >= 0.8 * 0.8 - 1e-9
+
+
+def test_a_distrusted_milp_proves_nothing(monkeypatch, no_tree, impatient):
     model = pulp.LpProblem("large")
     count = model.add_variable("count", 0, 10**6, "Integer")
     picks = [model.add_variable(f"pick_{i}", cat="Binary") for i in range(3)]
     model += pulp.lpDot([2, 3, 4], picks) <= 6.5
     gain = pulp.lpDot([0.19, 0.31, 0.4], picks) + 1e-7 * count
-    monkeypatch.setattr(concave.Route, "_patience", lambda route: 1)
-    monkeypatch.setattr(lp, "run_integer", lambda *_: lp.Search(np.inf, [], 1))  # a false proof
+    monkeypatch.setattr(lp, "run_integer", lambda *_: lp.Search(np.inf, None, 1))  # a false proof
     result = rvm.solve(rvm.Problem.from_pulp(model, [1 + gain, 0.5 + gain]), BAND)
     assert result.status == "optimal" and "No solver's bound" in result.message
     assert result.value == pytest.approx((0.75 + 0.59 + 0.1) / 2, abs=1e-4)
 
 
-def test_a_faint_gain_is_no_reason_for_distrust(monkeypatch, no_tree):
+def test_a_faint_gain_is_no_reason_for_distrust(no_tree, impatient):
     model = pulp.LpProblem("faint")
     picks = [model.add_variable(f"pick_{i}", cat="Binary") for i in range(4)]
     model += pulp.lpDot([2, 3, 4, 0], picks) <= 6.5
     gain = pulp.lpDot([0.19, 0.31, 0.4, 1e-6], picks)
-    monkeypatch.setattr(concave.Route, "_patience", lambda route: 1)
     result = rvm.solve(rvm.Problem.from_pulp(model, [1 + gain, 0.5 + gain]), BAND, gap=1e-7)
     assert result.status == "optimal" and "No solver's bound" not in result.message
     assert result.value == pytest.approx((0.75 + 0.59 + 1e-6) / 2, abs=1e-7)
@@ -263,13 +286,13 @@ def hidden_split():
     return rvm.Problem.from_pulp(model, misses + [-miss for miss in misses])
 
 
-@pytest.mark.parametrize("step", ["run_long", "run_integer"])
-def test_limits_and_ctrl_c_leave_a_valid_bound(step, monkeypatch):
-    problem, run = hidden_split(), getattr(lp, step)
+@pytest.mark.parametrize(("owner", "step"), [(master.Master, "solve"), (lp, "run_integer")])
+def test_limits_and_ctrl_c_leave_a_valid_bound(owner, step, monkeypatch):
+    problem, run = hidden_split(), getattr(owner, step)
     kinked = rvm.UtilitySet.band(rvm.piecewise_linear([-2000, 0, 2000], [0, 0.8, 1]), 1, 1)
     results = [rvm.solve(problem, kinked, criterion=MONEY, time_limit=1e-9)]
     monkeypatch.setattr(concave, "TREE_WORK", 1)
-    monkeypatch.setattr(lp, step, lambda *given: signal.raise_signal(signal.SIGINT) or run(*given))
+    monkeypatch.setattr(owner, step, lambda *args: signal.raise_signal(signal.SIGINT) or run(*args))
     results.append(rvm.solve(problem, kinked, criterion=MONEY))
     assert [result.status for result in results] == ["time_limit", "interrupted"]
     assert all(result.value < 0 and result.bound > -1e-6 for result in results), results
@@ -297,10 +320,11 @@ def test_the_whole_model_takes_over_from_a_tree_that_is_stuck(monkeypatch):
     problem = rvm.Problem.from_pulp(program.model, program.outcomes, program.probabilities)
     linear = rvm.UtilitySet.band(rvm.cara(0, (-500, 500)), 1, 1)
 
-    def stuck(problem, utilities, monitor, *rest):
-        return replace(
-            by_tree(problem, utilities, replace(monitor, node_limit=1), *rest), status="feasible"
-        )
+    def stuck(setting):
+        setting.monitor.node_limit = 1
+        claim = by_tree(setting)
+        setting.monitor.node_limit = np.inf
+        return replace(claim, status="feasible")
 
     monkeypatch.setattr(branch_and_bound, "_by_tree", stuck)
     result = rvm.solve(problem, linear, criterion=MONEY, floor=True, gap=1e-3)

@@ -1,5 +1,6 @@
 """What all parts of a search share: its setting, and the best decision so far."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,7 @@ GAP_USED = 0.999  # The rest of the gap is left for rounding, when `solve` score
 FLAT = 1e-3  # G1 counts as rising by at least this much across the domain.
 
 
+@dataclass(eq=False)
 class Setting:
     """The question that a search answers, and the accuracy that its gap calls for.
 
@@ -35,23 +37,22 @@ class Setting:
         smooth: The same for the unsampled set, which has a gradient to follow.
     """
 
-    def __init__(
-        self,
-        problem: Instance,
-        utilities: UtilitySet,
-        monitor: Monitor,
-        start: Array | None,
-        criterion: Criterion,
-    ):
-        self.problem, self.monitor, self.criterion = problem, monitor, criterion
+    problem: Instance
+    utilities: UtilitySet
+    monitor: Monitor
+    start: Array
+    criterion: Criterion
+
+    def __post_init__(self) -> None:
+        problem, utilities, criterion = self.problem, self.utilities, self.criterion
         self.table = utilities.table
-        self.start = problem.feasible_point if start is None else start
         outcomes = problem.outcomes(self.start)
         self.start_score = value, _ = criterion.score(self.table, outcomes, problem.probabilities)
         self.ranges = problem.outcome_ranges(stop=lambda: True)
         highest = np.fmin(self.ranges[1] + self.table.tie, self.table.knots[-1])
         self.utopia = criterion.value(self.table, highest, problem.probabilities)[0]
-        self.resolution = monitor.gap * criterion.utility_per_unit(self.table, value, self.utopia)
+        rate = criterion.utility_per_unit(self.table, value, self.utopia)
+        self.resolution = self.monitor.gap * rate
         self.error = max(ERROR_SHARE * min(self.resolution, COARSE_GAP), LEAST_ERROR)
         self.coarse = self.smooth = self.table.thinned(self.error)
         if utilities.samples:
@@ -118,6 +119,10 @@ class Incumbent:
     def ceiling(self, lead: float) -> float:
         """Return the most that a decision is worth if it has no more than this lead."""
         return self.setting.criterion.ceiling(self.setting.table, self.level, lead)
+
+    def tighten(self, lead: float) -> None:
+        """Lower `bound`, given that no decision has more than this lead."""
+        self.bound = min(self.bound, self.ceiling(lead))
 
     def steepness(self, member: adversary.Member) -> float:
         """Return what a member's leads may be divided by, so that `ceiling` still holds.

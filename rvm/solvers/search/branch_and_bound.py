@@ -42,10 +42,6 @@ MANY_INTEGERS = 50  # With this many in each scenario, one MILP for all scenario
 FEW_DECISIONS = 6  # With jumps a box of decisions stays loose, so it must have few sides.
 SCENARIOS_PER_SIDE = 4  # Without jumps it wins once each side stands for this many scenarios.
 LONGEST = 100  # Outcomes that span this many domains come of a large bound that means "none".
-NO_FLOOR = (
-    "The set is concave, but an outcome may fall below the domain, where utility is flat, so it "
-    "may pay to give a scenario up. Pass floor=True to forbid that, and the proof needs no tree."
-)
 
 
 def run(
@@ -56,46 +52,21 @@ def run(
     criterion: Criterion | None = None,
 ) -> Claim:
     """Search until the gap is proved or a limit is reached."""
-    criterion = criterion or ExpectedUtility()
-    if utilities.table.concave and not _decomposes(problem):
-        return _by_cuts(problem, utilities, monitor, start, criterion)
-    first = _by_tree(problem, utilities, monitor, start, criterion)
-    if first.status != "feasible" or not utilities.table.concave:
-        return first
-    # The tree is stuck on some scenario's MILP, which the MILP of the whole model may settle.
-    with monitor.after(first.nodes):
-        claim = _by_cuts(problem, utilities, monitor, first.x, criterion)
-    bound = min(each.bound for each in (first, claim) if each.bound is not None)
-    return replace(claim, bound=bound, nodes=first.nodes + claim.nodes)
-
-
-def _by_cuts(
-    problem: Instance,
-    utilities: UtilitySet,
-    monitor: Monitor,
-    start: Array | None,
-    criterion: Criterion,
-) -> Claim:
-    route = Route(
-        Incumbent(Setting(confined(problem, start), utilities, monitor, start, criterion))
-    )
-    claim = route.run()
-    given_up = route.given_up()
-    bound = max(route.ceiling, given_up)
-    if bound > route.best.level and not monitor.stop(claim.nodes):
-        try:
-            with monitor.after(route.nodes):
-                claim = _by_tree(problem, utilities, monitor, claim.x, criterion)
-        except UnboundedError:  # No tree suits the model, so the route's decision stands.
-            claim = replace(claim, bound=bound, status="feasible", nodes=0)
-        claim = replace(claim, nodes=route.nodes + claim.nodes)
-        if claim.status == "optimal":
-            return claim
-        bound = bound if claim.bound is None else min(bound, claim.bound)
-    if given_up <= route.best.level:
-        return replace(claim, bound=bound)
-    status = monitor.stop(claim.nodes) or "feasible"
-    return replace(claim, bound=bound, status=status, note=f"{claim.note} {NO_FLOOR}".strip())
+    start = problem.feasible_point if start is None else start
+    problem, criterion = confined(problem, start), criterion or ExpectedUtility()
+    setting = Setting(problem, utilities, monitor, start, criterion)
+    if not utilities.table.concave:
+        return _by_tree(setting)
+    first, second = (_by_tree, _by_cuts) if _decomposes(problem) else (_by_cuts, _by_tree)
+    if (claim := first(setting)).status != "feasible":
+        return claim
+    try:
+        later = second(replace(setting, start=claim.x))
+    except UnboundedError:  # No tree suits the model, so the first decision stands.
+        return claim
+    note = later.note if later.status == "optimal" else f"{later.note} {claim.note}".strip()
+    bound = min(each.bound for each in (claim, later) if each.bound is not None)
+    return replace(later, bound=bound, note=note)
 
 
 def _decomposes(problem: Instance) -> bool:
@@ -106,67 +77,67 @@ def _decomposes(problem: Instance) -> bool:
     return bool(0 < first_stage.size <= FEW_INTEGERS and first_stage.all())
 
 
-def _by_tree(
-    problem: Instance,
-    utilities: UtilitySet,
-    monitor: Monitor,
-    start: Array | None,
-    criterion: Criterion,
-) -> Claim:
-    problem = confined(problem, start)
+def _by_cuts(setting: Setting) -> Claim:
+    route = Route(Incumbent(setting))
+    return route.conclude(explore(route, route.best))
+
+
+def _by_tree(setting: Setting) -> Claim:
+    problem, monitor = setting.problem, setting.monitor
     if not ProjectedBoxes.suit(problem):
-        problem = fenced(problem, utilities.domain, start, monitor.stop)
+        problem = fenced(problem, setting.table.domain, setting.start, monitor.stop)
     if len(problem.scenarios) > FEW_SCENARIOS and (shares := as_shares(problem)):
-        start = None if start is None else shares.of(start)
-        claim = _by_tree(shares.problem, utilities, monitor, start, criterion)
+        claim = _by_tree(replace(setting, problem=shares.problem, start=shares.of(setting.start)))
         return replace(claim, x=shares.decision(claim.x))
-    best = Incumbent(Setting(problem, utilities, monitor, start, criterion))
+    best = Incumbent(setting if problem is setting.problem else replace(setting, problem=problem))
     if problem.loose_variable and (status := monitor.stop()):  # before `fenced` was done
-        return Claim(best.x, best.setting.utopia, status)
+        return Claim(best.x, best.bound, status, monitor.nodes)
     kind, primal = choose_tree(best.setting), Primal(best)
     primal.climbs &= kind is not ProjectedBoxes and not problem.loose_variable
     primal.begin()
     claim = explore(kind(best, primal), best)
-    if claim.status == "optimal" or claim.bound is None or kind is ProjectedBoxes:
+    if claim.status == "optimal" or kind is ProjectedBoxes:
         return claim
     if name := problem.loose_variable:
         return replace(claim, note=f"{claim.note} A bound on {name} would help the search.".strip())
     if claim.nodes > 1 and len(problem.scenarios) > MOST_SCENARIOS:
         return claim  # One more bound would be slow, and seldom lower.
     # A limit may have come before the tree had any bound to speak of.
-    return replace(claim, bound=min(claim.bound, best.ceiling(DecisionBoxes(best).quick_bound())))
+    best.tighten(DecisionBoxes(best).quick_bound())
+    return replace(claim, bound=best.bound)
 
 
 def explore(tree: Tree[Any], best: Incumbent) -> Claim:
     """Expand the nodes with the highest leads until none can beat the incumbent by the gap."""
     monitor, order = best.setting.monitor, itertools.count()
     queue: list[tuple[float, int, Any]] = [(-1.0, 0, tree.root)]  # No lead exceeds 1.
-    nodes, status = 0, None
-    stuck = -np.inf  # the highest lead of a node that was not split
+    stuck, status = -np.inf, None  # the highest lead of a node that was not split
     while queue and -queue[0][0] > best.target and best.bound > best.level:
-        best.bound = min(best.bound, best.ceiling(max(-queue[0][0], stuck)))
-        monitor.record(nodes, best.value, best.bound)
-        if status := monitor.stop(nodes):
+        best.tighten(max(-queue[0][0], stuck))
+        monitor.record(monitor.nodes, best.value, max(best.bound, tree.outside))
+        if status := monitor.stop(monitor.nodes):
             break
-        count = min(tree.batch, monitor.node_limit - monitor.spent - nodes)
+        count = min(tree.batch, monitor.node_limit - monitor.nodes)
         taken: list[tuple[float, int, Any]] = []
         while queue and len(taken) < count and -queue[0][0] > best.target:
             taken.append(heapq.heappop(queue))
-        nodes += len(taken)
+        monitor.nodes += len(taken)
         expanded = tree.expand([node for _, _, node in taken])
-        for (key, _, _), (bound, children) in zip(taken, expanded, strict=True):
+        for (key, _, node), (bound, children) in zip(taken, expanded, strict=True):
             bound = min(bound, -key)
             if not children:
                 stuck = max(stuck, bound)
-            for child in children:
-                heapq.heappush(queue, (-bound, -next(order), child))
+            dives = tree.dives and node is not tree.root and bound > best.target
+            for child in children:  # To dive, the last one keeps its parent's place in the queue.
+                place = key if dives and child is children[-1] else -bound
+                heapq.heappush(queue, (place, -next(order), child))
 
     # Whatever was set aside was worth no more than the level at the time.
-    ceiling = min(best.bound, best.ceiling(max(stuck, -queue[0][0] if queue else -np.inf)))
-    if status is None and ceiling > best.level:
-        return Claim(best.x, ceiling, "feasible", nodes, _why_stuck(best.setting))
+    best.tighten(max(stuck, -queue[0][0] if queue else -np.inf))
     tree.primal.finish()
-    return Claim(best.x, ceiling, status or "optimal", nodes)
+    if status is None and best.bound > best.level:
+        return Claim(best.x, best.bound, "feasible", monitor.nodes, _why_stuck(best.setting))
+    return Claim(best.x, best.bound, status or "optimal", monitor.nodes)
 
 
 def _why_stuck(setting: Setting) -> str:
@@ -183,23 +154,17 @@ def _why_stuck(setting: Setting) -> str:
 def choose_tree(setting: Setting) -> type[Tree[Any]]:
     """Pick the tree that is likely to be fastest. Any that suits the problem gives a true bound."""
     problem = setting.problem
-    if not isinstance(problem.slopes, np.ndarray):  # The other trees need a dense table.
-        return ProjectedBoxes if ProjectedBoxes.suit(problem) else DecisionBoxes
+    scenarios = len(problem.scenarios)
     few = FEW_SCENARIOS / 2 if setting.resolution >= COARSE_GAP else FEW_SCENARIOS
-    small = len(problem.scenarios) <= few and len(problem.names) <= FEW_VARIABLES
-    if not small and Simplices.suit(setting):
+    small = scenarios <= few and len(problem.names) <= FEW_VARIABLES
+    if not small and isinstance(problem.slopes, np.ndarray) and Simplices.suit(setting):
         return Simplices
     if ProjectedBoxes.suit(problem):
         return ProjectedBoxes
-    if _too_many_outcomes(problem):
+    cells = (scenarios + len(problem.row_lower)) * len(problem.lower)
+    if scenarios > MOST_SCENARIOS or cells > MOST_CELLS:  # That includes every sparse table.
         return DecisionBoxes
     return DecisionBoxes if not problem.loose_variable and _few_decisions(setting) else Boxes
-
-
-def _too_many_outcomes(problem: Instance) -> bool:
-    """Tell whether the LP of one box of outcomes would be too slow."""
-    cells = (len(problem.scenarios) + len(problem.row_lower)) * len(problem.lower)
-    return len(problem.scenarios) > MOST_SCENARIOS or cells > MOST_CELLS
 
 
 def _few_decisions(setting: Setting) -> bool:

@@ -1,4 +1,4 @@
-"""The incumbent as the chapters make one: in one call, and already at the top of its hill."""
+"""The incumbent as released chapters make one: in one call, and at the top of its hill."""
 
 from rvm.checks import Array
 from rvm.decisions.instance import Instance
@@ -15,6 +15,7 @@ class Incumbent(best.Incumbent):
     def __init__(
         self, problem: Instance, utilities: UtilitySet, monitor: Monitor, start: Array | None = None
     ):
+        start = problem.feasible_point if start is None else start
         super().__init__(best.Setting(problem, utilities, monitor, start, ExpectedUtility()))
         self.problem, self.table = problem, utilities.table
         Primal(self).begin()

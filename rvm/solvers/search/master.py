@@ -11,7 +11,6 @@ variable is integer. Outcomes are counted from 0 to 1 across the domain.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import highspy
 import numpy as np
@@ -41,7 +40,7 @@ class Curve:
             function above the member. That is the member itself, but for rounding.
         rate: The lead that a unit of the criterion is worth to it, at the level.
         hurdle: Its baseline plus the target.
-        row, column: The numbers of its row and of its first z.
+        row, z: The numbers of its row and of its variables.
         cuts: (cuts, 2, K), the intercept and slope of its latest cuts in each scenario.
     """
 
@@ -51,7 +50,7 @@ class Curve:
     rate: float
     hurdle: float
     row: int
-    column: int
+    z: lp.Indices
     cuts: Array
 
     def tangents(self, y: Array) -> Array:
@@ -65,19 +64,17 @@ class Master:
     Attributes:
         lifted: Whether it has the variables y.
         unit: The change in the criterion that an excess of 1 stands for.
-        lower, upper, row_lower, row_upper: The bounds of all its variables and rows.
+        gap: The gap to prove, in that unit.
     """
 
     def __init__(self, best: Incumbent):
         self.best, self.setting, self.curves = best, best.setting, list[Curve]()
         problem, table = self.setting.problem, self.setting.table
         self.highs, self.p = problem.highs(), problem.probabilities
-        self.highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-        self.highs.setOptionValue("small_matrix_value", 1e-12)
-        self.lower, self.upper = problem.lower, problem.upper
-        self.row_lower, self.row_upper = problem.row_lower, problem.row_upper
+        lp.set_options(self.highs, primal_feasibility_tolerance=1e-9, small_matrix_value=1e-12)
         self.integers = np.flatnonzero(problem.integer).astype(np.int32)
         self.unit = table.width if self.setting.criterion.in_money else 1.0
+        self.gap = self.setting.monitor.gap / self.unit
 
         count, self.size = problem.slopes.shape
         self.slopes = problem.slopes / table.width
@@ -86,32 +83,33 @@ class Master:
         self.lifted = bool(count < moving and (few or self.integers.size))
         self.groups: Array = np.eye(count) if few else self.p[None]
         self.masses: Array = self.p if few else np.ones(1)
-        self.crowded = len(self.row_upper) + CROWD
+        self.crowded = self.highs.getNumRow() + CROWD
         self.e = self.size + count * self.lifted
         self._begin()
 
     def _begin(self) -> None:
-        """Add y, e and the incumbent's member, with a first cut and the basis that goes with it.
+        """Add y, e and the incumbent's member, with a first cut, and solve the LP.
 
-        HiGHS is many times faster with that cut as its objective than with the cut as a row.
+        HiGHS is many times faster with that cut as its objective than with the cut as a row. From
+        the one solution to the other takes only a few primal steps.
         """
         highs, member, y = self.highs, self.best.reply.member, self.outcomes(self.best.x)
         ends, lines = self._lines(member)
         y = y.clip(0, 1 - 1e-3)
         weights = self.p * lines[1, ends.searchsorted(y, "right")]
-        lp.maximise(
-            highs, WEIGHT * weights / (weights.sum() or 1) @ self.slopes, self.setting.monitor.stop
-        )
-        basis, variables = highs.getBasis(), np.arange(self.size, dtype=np.int32)
-        highs.changeColsCost(self.size, variables, np.zeros(self.size))
+        gradient = weights / (weights.sum() or 1) @ self.slopes
+        lp.maximise(highs, WEIGHT * gradient, self.setting.monitor.stop)
+        highs.changeColsCost(self.size, np.arange(self.size, dtype=np.int32), np.zeros(self.size))
         if self.lifted:
             self._add_columns(len(y), 1.0)
             rows = sparse.hstack([sparse.csr_array(-self.slopes), sparse.eye_array(len(y))], "csr")
-            self._add_rows(rows.indptr, rows.indices, rows.data, self.intercepts)
-        highs.changeColCost(self._add_columns(1, np.inf), -WEIGHT)
+            sides = self.intercepts - np.inf, self.intercepts
+            highs.addRows(len(y), *sides, rows.nnz, rows.indptr, rows.indices, rows.data)
+        highs.addCol(-WEIGHT, -np.inf, np.inf, 0, [], [])
         self.cut(self.add(member), y)
-        if basis.valid:
-            lp.extend_basis(highs, basis)
+        lp.set_options(highs, simplex_strategy=lp.PRIMAL)
+        lp.run(highs, self.setting.monitor.stop)
+        lp.set_options(highs, simplex_strategy=lp.DUAL)
 
     def _lines(self, member: Member) -> tuple[Array, Array]:
         """Return a `Curve`'s ends and lines."""
@@ -145,11 +143,10 @@ class Master:
     def add(self, member: Member) -> Curve:
         """Enter a member. It needs a cut before it limits anything."""
         hurdle, rate = self._hurdle(member)
-        row, column = len(self.row_upper), self._add_columns(len(self.masses), 1.0)
-        columns = np.append(self.e, np.arange(column, len(self.lower)))
-        self._add_rows([0], columns, np.append(rate, -self.masses), np.array([-hurdle]))
+        row, z = self.highs.getNumRow(), self._add_columns(len(self.masses), 1.0)
+        self._add_rows(np.append(self.e, z), np.append(rate, -self.masses)[None], -hurdle)
         cuts = np.empty((0, 2, len(self.p)))
-        self.curves.append(Curve(member, *self._lines(member), rate, hurdle, row, column, cuts))
+        self.curves.append(Curve(member, *self._lines(member), rate, hurdle, row, z, cuts))
         return self.curves[-1]
 
     def follow(self) -> None:
@@ -157,7 +154,6 @@ class Master:
         for curve in self.curves:
             curve.hurdle, curve.rate = self._hurdle(curve.member)
             self.highs.changeCoeff(curve.row, self.e, curve.rate)
-            self.row_upper[curve.row] = -curve.hurdle
             self.highs.changeRowBounds(curve.row, -np.inf, -curve.hurdle)
 
     def cut(self, curve: Curve, y: Array) -> bool:
@@ -177,72 +173,72 @@ class Master:
             limits, gradients = limits + gradients @ self.intercepts, gradients @ self.slopes
         rows = np.hstack([-gradients, np.eye(len(wanted))[wanted]])
         variables = np.arange(self.e - gradients.shape[1], self.e)  # y, or else x
-        columns = np.append(variables, curve.column + np.arange(len(wanted)))
-        row, place = np.nonzero(rows)
-        self._add_rows(row.searchsorted(range(len(rows))), columns[place], rows[row, place], limits)
+        self._add_rows(np.append(variables, curve.z), rows, limits)
         return True
 
-    def forget(self) -> None:
+    def _forget(self, slacks: Array) -> None:
         """Drop the cuts that the last solution does not touch, once they crowd a dense LP."""
-        if self.lifted or len(self.row_upper) < self.crowded:
+        highs = self.highs
+        if self.lifted or highs.getNumRow() < self.crowded:
             return
-        keep = self.row_upper - self.highs.getSolution().row_value < 1e-9
-        keep[: len(self.setting.problem.row_upper)] = True
-        keep[[curve.row for curve in self.curves]] = True
-        self.highs.deleteRows(int((~keep).sum()), np.flatnonzero(~keep).astype(np.int32))
-        self.row_lower, self.row_upper = self.row_lower[keep], self.row_upper[keep]
+        idle = slacks >= 1e-9
+        idle[: len(self.setting.problem.row_upper)] = False
+        idle[[curve.row for curve in self.curves]] = False
+        highs.deleteRows(int(idle.sum()), np.flatnonzero(idle).astype(np.int32))
         for curve in self.curves:
-            curve.row, curve.cuts = int(keep[: curve.row].sum()), curve.cuts[:0]
-        self.crowded = len(self.row_upper) + CROWD
+            curve.row, curve.cuts = curve.row - int(idle[: curve.row].sum()), curve.cuts[:0]
+        self.crowded = highs.getNumRow() + CROWD
 
-    def restrict(self, lower: Array, upper: Array) -> None:
-        """Give the integer variables these bounds."""
-        self.lower[self.integers], self.upper[self.integers] = lower, upper
-        self.highs.changeColsBounds(len(lower), self.integers, lower, upper)
+    def solve(self, least: Array, most: Array) -> tuple[float, Array | None]:
+        """Solve the LP, with the integer variables between these bounds.
 
-    def solve(self) -> tuple[float, Array | None]:
-        """Solve the LP. Return a bound on e, which is infinite if it fails, and the best x.
-
-        The bound allows for each multiplier that has the wrong sign, within HiGHS's tolerance.
+        Returns:
+            A bound on e, which is infinite if the LP fails, and the best x. The bound allows for
+            each multiplier that has the wrong sign, within HiGHS's tolerance.
         """
-        status = lp.run_long(self.highs, self.setting.monitor.stop)
-        if status != lp.OPTIMAL:
-            z, whole = self.best.x[self.integers], self.integers
-            may_be_empty = ((z < self.lower[whole]) | (z > self.upper[whole])).any()
+        self.highs.changeColsBounds(len(least), self.integers, least, most)
+        if (status := lp.run(self.highs, self.setting.monitor.stop)) != lp.OPTIMAL:
+            z = self.best.x[self.integers]
+            may_be_empty = ((z < least) | (z > most)).any()
             return -np.inf if status == lp.INFEASIBLE and may_be_empty else np.inf, None
-        found = self.highs.getSolution()
-        values = np.array(found.col_value + found.row_value)
-        prices = np.array(found.col_dual + found.row_dual)
-        lower, upper = np.append(self.lower, self.row_lower), np.append(self.upper, self.row_upper)
+        model, found = self.highs.getLp(), self.highs.getSolution()
+        values = np.append(found.col_value, found.row_value)
+        prices = np.append(found.col_dual, found.row_dual)
+        lower = np.append(model.col_lower_, model.row_lower_)
+        upper = np.append(model.col_upper_, model.row_upper_)
         room = abs(np.where(prices < 0, upper, lower) - values)
         allowance = abs(prices) @ np.where(np.isinf(room), 1 + abs(values), room) / WEIGHT
+        self._forget(upper[model.num_col_ :] - found.row_value)
         return float(values[self.e] + allowance), values.clip(lower, upper)[: self.size]
 
-    def solve_integer(self, gap: float, nodes: float) -> tuple[lp.Search, str]:
+    def solve_integer(self, nodes: float) -> tuple[lp.Search, str]:
         """Solve the MILP, in which only an e above 0 matters. Add any doubt of its bound on e."""
         highs, doubt = self._milp()
-        options = {"objective_bound": WEIGHT * gap / 4, "mip_abs_gap": WEIGHT * gap / 5}
+        options = {"objective_bound": WEIGHT * self.gap / 4, "mip_abs_gap": WEIGHT * self.gap / 5}
         # A better sure sum has other worst members, so a MILP that finds one is not the last.
         moves = self.setting.criterion.in_money and not self.setting.table.shape.free
         options |= {"mip_rel_gap": ROUGH * moves, "mip_feasibility_tolerance": 1e-7}
-        options |= {"mip_max_nodes": int(min(nodes, 1e9))}
-        found = lp.run_integer(highs, options, self.setting.monitor.stop)
-        points = [x[: self.size] for x in found.points]
-        return lp.Search(max(-found.bound / WEIGHT, 0.0), points, max(found.nodes, 1)), doubt
+        lp.set_options(highs, mip_max_nodes=int(min(nodes, 1e9)), **options)
+        found = lp.run_integer(highs, self.setting.monitor.stop)
+        x = None if found.point is None else found.point[: self.size]
+        return lp.Search(max(-found.bound / WEIGHT, 0.0), x, max(found.nodes, 1)), doubt
 
     def _milp(self) -> tuple[highspy.Highs, str]:
         """Return the MILP, relaxed by its faint terms, and any reason to distrust its bound."""
-        problem, extra = self.setting.problem, len(self.lower) - self.size
-        self.restrict(problem.lower[self.integers], problem.upper[self.integers])
         self.highs.ensureColwise()  # type: ignore[attr-defined]
-        matrix, shape = self.highs.getLp().a_matrix_, (len(self.row_upper), len(self.lower))
+        problem, model = self.setting.problem, self.highs.getLp()
+        matrix, extra = model.a_matrix_, model.num_col_ - self.size
+        shape = model.num_row_, model.num_col_
         rows = sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), shape)
-        lower, upper = (np.append(side, np.ones(extra)) for side in problem.box)
-        integer, sides = np.pad(problem.integer, (0, extra)), (self.row_lower, self.row_upper)
-        relaxed = lp.without_faint_terms(rows, sides, (lower, upper), integer)
-        highs = lp.quiet_highs(*relaxed, self.lower, self.upper, integer)
+        sides = np.array(model.row_lower_), np.array(model.row_upper_)
+        least, most = (np.append(side, np.ones(extra)) for side in problem.box)
+        integer = np.pad(problem.integer, (0, extra))
+        relaxed = lp.without_faint_terms(rows, sides, (least, most), integer)
+        lower = np.append(problem.lower, model.col_lower_[self.size :])
+        upper = np.append(problem.upper, model.col_upper_[self.size :])
+        highs = lp.quiet_highs(*relaxed, lower, upper, integer)
         highs.changeColCost(self.e, -WEIGHT)
-        return highs, lp.distrust(relaxed[0], lower, upper, integer)
+        return highs, lp.distrust(relaxed[0], least, most, integer)
 
     def _hurdle(self, member: Member) -> tuple[float, float]:
         """Return a `Curve`'s hurdle and rate."""
@@ -252,17 +248,13 @@ class Master:
         hurdle = best.baseline(member) + best.target
         return hurdle, max(float(higher - hurdle) / step, FLATTEST)
 
-    def _add_columns(self, count: int, most: float) -> int:
-        """Add variables that have only an upper bound, and return the number of the first."""
-        lower, upper = np.full(count, -np.inf), np.full(count, most)
-        self.highs.addVars(count, lower, upper)
-        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
-        return len(self.lower) - count
+    def _add_columns(self, count: int, most: float) -> lp.Indices:
+        """Add variables that have only an upper bound, and return their numbers."""
+        self.highs.addVars(count, np.full(count, -np.inf), np.full(count, most))
+        return np.arange(self.highs.getNumCol() - count, self.highs.getNumCol())
 
-    def _add_rows(self, starts: Any, columns: Any, values: Array, limits: Array) -> None:
-        """Add rows that have only an upper limit, from a matrix that is compressed by row."""
-        self.highs.addRows(
-            len(limits), limits - np.inf, limits, len(values), starts, columns, values
-        )
-        self.row_lower = np.append(self.row_lower, limits - np.inf)
-        self.row_upper = np.append(self.row_upper, limits)
+    def _add_rows(self, columns: lp.Indices, rows: Array, limits: Array | float) -> None:
+        """Add the constraints rows @ (the variables in these columns) ≤ limits."""
+        starts, places, values = lp.columns(rows.T)
+        sides = np.full(len(rows), -np.inf), np.full(len(rows), limits)
+        self.highs.addRows(len(rows), *sides, len(values), starts, columns[places], values)

@@ -19,13 +19,17 @@ class Tree(ABC, Generic[Node]):
     """A way to divide the decisions into nodes, and to bound the leads in each.
 
     Attributes:
-        root: The node that holds every decision.
+        root: The node that holds the decisions.
+        outside: The most that a decision is worth, if the root leaves it out.
         batch: The most nodes that the next call of `expand` should be given.
+        dives: Whether a node's last child is expanded next, so as to reach a decision soon.
         primal: Takes the points at which the bounds are highest, and may improve `best` by them.
     """
 
     root: Node
+    outside: float = -np.inf
     batch: int = 1
+    dives: bool = False
 
     def __init__(self, best: Incumbent, primal: Primal | None = None):
         self.best, self.setting, self.primal = best, best.setting, primal or Primal(best)

@@ -12,7 +12,7 @@ from rvm.solvers.search.primal import Primal
 
 def make_incumbent(problem, utilities, criterion=None, gap=1e-4, start=None, level=None, **limits):
     """Return an incumbent. With a `level` it stays there, as a good one would hide false bounds."""
-    monitor = Monitor(gap, **limits)
+    monitor, start = Monitor(gap, **limits), problem.feasible_point if start is None else start
     best = Incumbent(Setting(problem, utilities, monitor, start, criterion or ExpectedUtility()))
     if level is not None:
         best.adopt(best.x, level - (best.level - best.value), None)

@@ -73,18 +73,26 @@ def distrust(rows: Any, lower: Array, upper: Array, integer: NDArray[np.bool_]) 
     return ""
 
 
-def without_faint_terms(
-    rows: Any, row_bounds: Sides, bounds: Sides, integer: NDArray[np.bool_]
-) -> tuple[sparse.csr_array, Array, Array]:
-    """Relax some rows: drop each bounded term that `distrust` calls faint, and allow for it."""
-    entries, reach = sparse.coo_array(rows, copy=True), np.abs(bounds).max(axis=0)
+def as_milp(
+    highs: highspy.Highs, box: Sides, integer: NDArray[np.bool_]
+) -> tuple[highspy.Highs, str]:
+    """Copy the constraints of an LP into a MILP, and give any reason to `distrust` that.
+
+    Each faint term that the box bounds is dropped, and its row is relaxed to allow for it.
+    """
+    highs.ensureColwise()  # type: ignore[attr-defined]
+    model, reach = highs.getLp(), np.abs(box).max(axis=0)
+    matrix, shape = model.a_matrix_, (model.num_row_, model.num_col_)
+    entries = sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), shape).tocoo()
     _, strengths = _sizes(entries, reach, integer)
     faint = (strengths < SMALLEST_COEFFICIENT) & np.isfinite(reach)[entries.col]
-    ends = np.sort(entries.data[faint] * np.array(bounds)[:, entries.col[faint]], axis=0)
-    least, most = (np.bincount(entries.row[faint], end, entries.shape[0]) for end in ends)
+    ends = np.sort(entries.data[faint] * np.array(box)[:, entries.col[faint]], axis=0)
+    least, most = (np.bincount(entries.row[faint], end, shape[0]) for end in ends)
     entries.data[faint] = 0.0
     entries.eliminate_zeros()
-    return entries.tocsr(), row_bounds[0] - most, row_bounds[1] - least
+    sides = model.row_lower_ - most, model.row_upper_ - least
+    bounds = np.array(model.col_lower_), np.array(model.col_upper_)
+    return quiet_highs(entries.tocsr(), *sides, *bounds, integer), distrust(entries, *box, integer)
 
 
 def _sizes(entries: sparse.coo_array, reach: Array, integer: NDArray[np.bool_]) -> Sides:

@@ -88,17 +88,13 @@ class Route(Tree[IntegerBox]):
         bound, x, changed = self._cut(box)
         if x is None:
             return bound, ()
-        decision, z = self.setting.settle(x), x[self.master.integers]
-        if decision is not None:
-            changed |= self._consult(decision, offer=True)
-        elif (z == z.round()).all():  # The LP's solution breaks a row, by rounding.
-            changed |= self._consult(x, offer=False)
-        elif box is self.root and self.nodes < ROOT_NODES and self._consult(x, offer=False):
-            changed = True
-        else:
-            i = abs(z - z.round()).argmax()
-            return bound, halves(box, i, z[i])[:: 1 if z[i] % 1 >= 0.5 else -1]  # the nearer last
-        return bound, (box,) if changed else ()
+        z = x[self.master.integers]
+        if (z == z.round()).all() or self.setting.settle(x) is not None:
+            return bound, (box,) if self._consult(x) or changed else ()
+        if box is self.root and self.nodes < ROOT_NODES and self._consult(x):
+            return bound, (box,)
+        i = abs(z - z.round()).argmax()
+        return bound, halves(box, i, z[i])[:: 1 if z[i] % 1 >= 0.5 else -1]  # the nearer last
 
     def _cut(self, box: IntegerBox) -> tuple[float, Array | None, bool]:
         """Cut with the members at hand, until the LP's solution is worth showing the adversary.
@@ -127,12 +123,12 @@ class Route(Tree[IntegerBox]):
                 at_centre, self.centre = value, y
         return bound, x, changed
 
-    def _consult(self, x: Array, offer: bool) -> bool:
+    def _consult(self, x: Array) -> bool:
         """Show x to the adversary, and enter its reply if that is new. Tell if anything changed."""
         master, best, before = self.master, self.best, self.best.value
         y, outcomes = master.outcomes(x), self.problem.outcomes(x)
-        if offer:
-            member = best.offer(x).member
+        if (decision := self.setting.settle(x)) is not None:
+            member = best.offer(decision).member
         else:  # The incumbent may be far below x, so its level is no guide.
             member = self.setting.criterion.value(self.setting.table, outcomes, master.p)[1]
         if best.value > before:
@@ -157,7 +153,7 @@ class Route(Tree[IntegerBox]):
         before = best.value, master.highs.getNumRow()
         if (x := found.point) is not None:
             z = x[master.integers] = x[master.integers].round()
-            self._consult(x, offer=True)
+            self._consult(x)
             while not monitor.stop() and self._examine(IntegerBox(z, z))[1]:
                 pass
         if doubt:

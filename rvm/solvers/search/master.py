@@ -12,7 +12,6 @@ variable is integer. Outcomes are counted from 0 to 1 across the domain.
 
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -159,11 +158,8 @@ class Master:
     def cut(self, curve: Curve, y: Array) -> bool:
         """Add the tangents at y, for each group whose cuts are too high there. Tell if any was."""
         new = curve.tangents(y)
-        old = (curve.cuts[:, 0] + curve.cuts[:, 1] * y) @ self.groups.T
-        wanted = (
-            old.min(axis=0, initial=1.0) - self.groups @ (new[0] + new[1] * y)
-            > self.setting.error / 4
-        )
+        old = ((curve.cuts[:, 0] + curve.cuts[:, 1] * y) @ self.groups.T).min(axis=0, initial=1.0)
+        wanted = old - self.groups @ (new[0] + new[1] * y) > self.setting.error / 4
         if not wanted.any():
             return False
         latest = curve.cuts[-1 - REMEMBERED // len(y) :]
@@ -213,7 +209,12 @@ class Master:
 
     def solve_integer(self, nodes: float) -> tuple[lp.Search, str]:
         """Solve the MILP, in which only an e above 0 matters. Add any doubt of its bound on e."""
-        highs, doubt = self._milp()
+        problem, z, extra = self.setting.problem, self.integers, self.highs.getNumCol() - self.size
+        self.highs.changeColsBounds(len(z), z, problem.lower[z], problem.upper[z])
+        lower, upper = (np.append(side, np.ones(extra)) for side in problem.box)
+        highs, doubt = lp.as_milp(self.highs, (lower, upper), np.pad(problem.integer, (0, extra)))
+        highs.changeColCost(self.e, -WEIGHT)
+
         options = {"objective_bound": WEIGHT * self.gap / 4, "mip_abs_gap": WEIGHT * self.gap / 5}
         # A better sure sum has other worst members, so a MILP that finds one is not the last.
         moves = self.setting.criterion.in_money and not self.setting.table.shape.free
@@ -222,23 +223,6 @@ class Master:
         found = lp.run_integer(highs, self.setting.monitor.stop)
         x = None if found.point is None else found.point[: self.size]
         return lp.Search(max(-found.bound / WEIGHT, 0.0), x, max(found.nodes, 1)), doubt
-
-    def _milp(self) -> tuple[highspy.Highs, str]:
-        """Return the MILP, relaxed by its faint terms, and any reason to distrust its bound."""
-        self.highs.ensureColwise()  # type: ignore[attr-defined]
-        problem, model = self.setting.problem, self.highs.getLp()
-        matrix, extra = model.a_matrix_, model.num_col_ - self.size
-        shape = model.num_row_, model.num_col_
-        rows = sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), shape)
-        sides = np.array(model.row_lower_), np.array(model.row_upper_)
-        least, most = (np.append(side, np.ones(extra)) for side in problem.box)
-        integer = np.pad(problem.integer, (0, extra))
-        relaxed = lp.without_faint_terms(rows, sides, (least, most), integer)
-        lower = np.append(problem.lower, model.col_lower_[self.size :])
-        upper = np.append(problem.upper, model.col_upper_[self.size :])
-        highs = lp.quiet_highs(*relaxed, lower, upper, integer)
-        highs.changeColCost(self.e, -WEIGHT)
-        return highs, lp.distrust(relaxed[0], least, most, integer)
 
     def _hurdle(self, member: Member) -> tuple[float, float]:
         """Return a `Curve`'s hurdle and rate."""

@@ -70,17 +70,13 @@ class Polyhedron:
         """
         if not np.isfinite(x).all():
             return np.inf
-        activity, size = self.rows @ x, np.maximum(self._magnitudes @ abs(x), 1)
+        activity, size = self.rows @ x, np.maximum(abs(self.rows) @ abs(x), 1)
         breaches = [
             np.maximum(self.row_lower - activity, activity - self.row_upper) / size,
             np.maximum(self.lower - x, x - self.upper) / np.maximum(abs(x), 1),
             abs(x - x.round())[self.integer & integer],
         ]
         return float(np.concatenate(breaches).max(initial=0.0))
-
-    @cached_property
-    def _magnitudes(self) -> sparse.csr_array:
-        return abs(self.rows)
 
     @cached_property
     def halfspaces(self) -> tuple[sparse.coo_array, Array]:

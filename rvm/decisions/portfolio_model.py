@@ -71,7 +71,7 @@ class PortfolioModel:
         self.returns, self.probabilities, self.constraints = returns, probabilities, constraints
         assets = returns.columns
         given = [bounds for constraint in constraints if (bounds := constraint._bounds(assets))]
-        sides = np.array(given or [(0.0, np.inf)])  # Without bounds it is long only.
+        sides = np.array(given if given else [(0.0, np.inf)])  # Without bounds it is long only.
         self.lower = pd.Series(sides[:, 0].max(axis=0), assets)
         self.upper = pd.Series(sides[:, 1].min(axis=0), assets)
         self._pulp = pulp.LpProblem("portfolio")

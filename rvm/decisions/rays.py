@@ -1,4 +1,4 @@
-"""Variables without bounds.
+"""Variables without bounds, and the floor under the outcomes.
 
 A *ray* of X is a direction in which a decision can move without limit. A problem is accepted if no
 ray raises an outcome. Then a decision loses nothing by moving back along a ray until something
@@ -246,15 +246,3 @@ def _best_point(rays: Polyhedron, gains: Array) -> Array:
 
 def _rises(slopes: Matrix, ray: Array) -> Array:
     return np.asarray(slopes @ ray > FAINTEST * np.maximum(abs(slopes) @ abs(ray), 1))
-
-
-# The old names, until their callers have moved.
-_old: Any = Instance
-_floor = Instance.with_floor
-_old.region, _old.confined, _old.fenced = property(lambda self: self), confined, fenced
-_old.with_floor = lambda self, y, *x: _floor(confined(self, *x) if x else self, y)
-_old = Polyhedron
-_old.inequalities, _old.implied_bounds = (
-    property(lambda self: self.halfspaces),
-    lambda self: self.box,
-)

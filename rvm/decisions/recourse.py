@@ -151,7 +151,9 @@ class _Programs:
 
     @cached_property
     def highs(self) -> highspy.Highs:
-        return self._model(self.region)
+        highs, count = self.region.highs(tolerance=TOLERANCE), len(self.gains)
+        highs.changeColsCost(count, np.arange(count, dtype=np.int32), -self.gains)
+        return highs
 
     def solve(self, used: Array) -> tuple[Array, Array] | None:
         """Return the best v and the multipliers π when T z is `used`, if there is any v."""
@@ -179,21 +181,14 @@ class _Programs:
 
     def _milp(self, region: Polyhedron) -> tuple[Array | None, float]:
         """Return HiGHS's best v, and its bound on q·v, which is infinite unless it is trusted."""
-        highs = self._model(region, integer=True)
-        for option, value in ("mip_max_nodes", NODES), ("mip_rel_gap", 0.0), ("mip_abs_gap", 0.0):
-            highs.setOptionValue(option, value)
-        highs.run()
-        solution, empty = highs.getSolution(), highs.getModelStatus() == lp.INFEASIBLE
-        bound = -np.inf if empty else -highs.getInfo().mip_dual_bound
+        highs = region.highs(integer=True, tolerance=TOLERANCE)
+        lp.set_options(highs, mip_max_nodes=NODES, mip_rel_gap=0.0, mip_abs_gap=0.0)
+        most, solution = lp.maximise(highs, self.gains), highs.getSolution()
+        bound = most if np.isinf(most) else -highs.getInfo().mip_dual_bound
         if region.with_cuts([self.gains], [np.inf]).distrust():  # The objective counts as a row.
             bound = np.inf
         v = np.array(solution.col_value)
         return np.where(region.integer, v.round(), v) if solution.value_valid else None, bound
-
-    def _model(self, region: Polyhedron, integer: bool = False) -> highspy.Highs:
-        highs, count = region.highs(integer, TOLERANCE), len(self.gains)
-        highs.changeColsCost(count, np.arange(count, dtype=np.int32), -self.gains)
-        return highs
 
 
 def _less(region: Polyhedron, used: Array) -> Polyhedron:

@@ -29,7 +29,7 @@ MODULES = {
     "solvers.boxes": ["solvers.search.boxes"],
     "solvers.heuristic": ["solvers.milp.heuristic"],
     "solvers.incumbent": ["solvers.search.incumbent"],
-    "solvers.integers": ["solvers.search.integers"],
+    "solvers.integers": ["solvers.search.tree"],
     "solvers.lotteries": ["solvers.search.lotteries"],
     "solvers.majorants": ["solvers.search.majorants"],
     "solvers.milp": ["solvers.milp.method"],

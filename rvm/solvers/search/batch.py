@@ -9,7 +9,6 @@ and the right side is what `solve` returns. Larger programs go to HiGHS, through
 """
 
 from collections.abc import Callable
-from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,16 +19,14 @@ from rvm.lp import Indices
 
 FEASIBLE, PIVOT = 1e-10, 1e-9  # the largest breach of a row, and the smallest pivot
 PIVOTS, PIVOTS_EACH = 20, 6  # A program gets so many pivots, and so many more for each variable.
-FEW_IDLE = 16  # Finished programs are dropped once they outnumber the others by more than this.
 RAY = 1e3  # An empty polyhedron has its bound lowered by this much, which is below any x.
 CACHE = 30_000  # Arrays of this many numbers stay in the processor's cache.
-AT_BOUND = -1  # in `held_by`, a variable that starts at the bound which the objective favours
 
 
-def slices(count: int, size: int, most: int) -> list[slice]:
-    """Split `count` items of `size` numbers each into groups of about `most` numbers."""
+def groups(items: Indices, size: int, most: int = CACHE) -> list[Indices]:
+    """Split items of `size` numbers each into groups of about `most` numbers."""
     step = most // max(size, 1) + 1
-    return [slice(first, first + step) for first in range(0, count, step)]
+    return [items[first : first + step] for first in range(0, len(items), step)]
 
 
 def matvec(matrices: Array, vectors: Array) -> Array:
@@ -58,8 +55,6 @@ class Batch:
         limits: (P, m), or (m,) if the polyhedra share them.
         lower: (P, n).
         upper: (P, n).
-        held_by: (P, J, n). For each variable, the number of a row that fixes it at the start, or
-            `AT_BOUND`, which is the default. The prices of that vertex may not be negative.
 
     Attributes:
         rows: (P, 2n + m, n + 1). The upper bounds, the lower bounds and then the given rows, each
@@ -72,32 +67,22 @@ class Batch:
                 prices  (unused)
     """
 
-    def __init__(
-        self,
-        objectives: Array,
-        rows: Array,
-        limits: Array,
-        lower: Array,
-        upper: Array,
-        held_by: Indices | None = None,
-    ):
+    def __init__(self, objectives: Array, rows: Array, limits: Array, lower: Array, upper: Array):
         count, each, n = objectives.shape
         self.objectives, self.lower, self.upper = objectives, lower[:, None], upper[:, None]
         self.rows = np.empty((count, 0, n + 1))
         self.add(np.vstack([np.eye(n), -np.eye(n)]), np.hstack([upper, -lower]))
         self.add(rows, limits)
 
-        self.basis = np.arange(n) + n * (objectives <= 0)
-        if held_by is not None:
-            self.basis = np.where(held_by == AT_BOUND, self.basis, 2 * n + held_by)
-        held = self._pick(self.basis)
-        # A matrix of bounds alone has ±1 on its diagonal, and is its own inverse.
-        inverse = np.asarray(held[..., :n] if held_by is None else np.linalg.inv(held[..., :n]))
+        # Start at the bounds that the objective favours. Their matrix is its own inverse.
+        at_upper = objectives > 0
+        self.basis = np.arange(n) + n * ~at_upper
         self.tableau = np.zeros((count, each, n + 2, n + 1))
-        self.tableau[..., :n, :n], self.tableau[..., n, n] = inverse, 1.0
-        self.tableau[..., :n, n] = -matvec(inverse, held[..., n])
+        self.tableau[..., range(n), range(n)] = np.where(at_upper, 1.0, -1.0)
+        self.tableau[..., :n, n] = np.where(at_upper, self.upper, self.lower)
+        self.tableau[..., n, n] = 1.0
         # Prices that differ a little keep the method from cycling.
-        self.tableau[..., -1, :n] = vecmat(objectives, inverse) + 1e-9 * np.linspace(1, 2, n)
+        self.tableau[..., -1, :n] = np.abs(objectives) + 1e-9 * np.linspace(1, 2, n)
 
     def add(self, rows: Array, limits: Array) -> None:
         """Add rows to each polyhedron. The next `solve` goes on from the last one."""
@@ -116,37 +101,21 @@ class Batch:
         The bound is −inf if no x is feasible. If rounding defeats the method, the bound is loose
         and x may break a row.
         """
-        n = self.basis.shape[-1]
-        entering, row, infeasible = self._iterate(PIVOTS + PIVOTS_EACH * n)
-        prices = self._final_prices(row, infeasible)
-        priced = self._pick(np.concatenate([self.basis, entering[..., None]], axis=-1))
-        x = self.tableau[..., :n, n]
-        return self._weak_duality(prices, priced), np.where(np.isfinite(x), x, 0.0)
-
-    def _iterate(self, most: int) -> tuple[Indices, Array, NDArray[np.bool_]]:
-        """Pivot at most so often. Return each last entering row, and whether none could leave."""
-        i, j = np.indices(self.basis.shape[:2])
-        for left in range(most, -1, -1):
+        n, (i, j) = self.basis.shape[-1], np.indices(self.basis.shape[:2])
+        for left in range(PIVOTS + PIVOTS_EACH * n, -1, -1):
             entering, row = self._most_broken_row(i)
             leaving = self._ratio_test(row)
             pivot, broken = row[i, j, leaving], row[..., -1] > FEASIBLE
             moving = broken & (pivot > PIVOT)
-            busy = np.flatnonzero(moving.any(axis=1))
-            if not (busy.size and left):
+            if not (moving.any() and left):
                 break
-            if len(moving) > 2 * busy.size + FEW_IDLE:
-                infeasible, rest = broken & ~moving, copy(self)
-                rest.keep(busy)
-                entering[busy], row[busy], infeasible[busy] = rest._iterate(left)
-                self.tableau[busy], self.basis[busy] = rest.tableau, rest.basis
-                return entering, row, infeasible
             self._pivot((i, j, leaving), row, np.where(moving, pivot, np.inf))
             self.basis[i[moving], j[moving], leaving[moving]] = entering[moving]
-        return entering, row, broken & ~moving
 
-    def _pick(self, numbers: Indices) -> Array:
-        """Return the rows with these numbers, which have the shape (P, J, any)."""
-        return self.rows[np.arange(len(numbers))[:, None, None], numbers]
+        prices = self._final_prices(row, infeasible=broken & ~moving)
+        priced = self.rows[i[..., None], np.dstack([self.basis, entering])]
+        x = self.tableau[..., :n, n]
+        return self._weak_duality(prices, priced), np.where(np.isfinite(x), x, 0.0)
 
     def _most_broken_row(self, polyhedra: Indices) -> tuple[Indices, Array]:
         """Return the number of the row that is to enter each basis, and that row in its terms.

@@ -13,48 +13,17 @@ other scenarios bend the sum down again, and only the upward curvature that rema
 In the shapes below there are S simplices with n corners each, and K scenarios.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from rvm.checks import Array
 from rvm.lp import Indices
-from rvm.solvers.search.batch import CACHE, matvec, slices, vecmat
+from rvm.solvers.search.batch import groups, matvec, vecmat
 from rvm.solvers.search.majorants import Stack
 from rvm.solvers.search.parabolas import ParabolaTables
 
 HEAVY = 6  # the corners of most weight, among which curvature cancels in every direction
 LIGHTEST = 0.002  # No corner counts for less than this weight, since the LP may move there next.
 MOST_CORNERS, MOST_MIDPOINTS = 64, 4_000_000  # Beyond these, counting outcomes, a cut is too slow.
-USEFUL = 0.1  # Cuts that win back less than this share of the chords' loss are not worth the time.
-TRIAL = 64  # Then only one in this many is made, to see whether that has changed.
-
-
-@dataclass
-class Tally:
-    """How quadratic cuts have fared in a search.
-
-    They win about 0.4 of the chords' loss if the concave parts are smoothly curved, and nothing if
-    those are straight between a few kinks, as they are for a linear reference.
-    """
-
-    wanted: int = 0
-    made: int = 0
-    won: float = 0.0  # the sum of the shares
-
-    @property
-    def share(self) -> float:
-        """The mean share of the loss that they win back, or 0 if it is too little to matter."""
-        return self.won / self.made if self.won > USEFUL * self.made else 0.0
-
-    def allows(self, count: int) -> bool:
-        """Tell whether these many cuts are to be made now."""
-        self.wanted += count
-        return self.share > 0 or self.made <= 2 + self.wanted / TRIAL
-
-    def record(self, shares: Array) -> None:
-        """Note the share that each of some cuts has won."""
-        self.made, self.won = self.made + len(shares), self.won + float(shares.sum())
 
 
 class QuadraticCuts:
@@ -85,12 +54,13 @@ class QuadraticCuts:
         It is given by its values at the corners, and is made to be low at the mixture w.
         """
         new = self.in_use[simplices] != majorants
-        self._fill_midpoints(simplices[new], majorants[new])
+        self.in_use[simplices] = majorants
+        self._fill_midpoints(simplices[new])
         linear, quadratic = np.empty(w.shape), self.midpoints[simplices]
-        for some in slices(len(w), w.shape[1] * len(self.p) // 2, CACHE):
+        for some in groups(np.arange(len(w)), w.shape[1] * len(self.p)):
             linear[some], bends = self._parabolas(simplices[some], majorants[some], w[some])
             quadratic[some] -= bends
-        return np.asarray(linear + linear_cover(quadratic, w) + self.tables.rounding)
+        return np.asarray(linear + linear_cover(quadratic, w))
 
     def _parabolas(self, simplices: Indices, majorants: Indices, w: Array) -> tuple[Array, Array]:
         """Return c and B such that the expected concave part is at most c·v − v'Bv at mixture v."""
@@ -108,16 +78,13 @@ class QuadraticCuts:
         linear = ((heights + tables.lift * bent) @ p)[:, None] + matvec(d, slopes * p)
         return linear, (d * (a * bent * p)[:, None]) @ d.mT
 
-    def _fill_midpoints(self, simplices: Indices, majorants: Indices) -> None:
-        """Work out `midpoints` for these simplices, each with its majorant."""
+    def _fill_midpoints(self, simplices: Indices) -> None:
+        """Work out `midpoints` for these simplices, each with the majorant that is `in_use`."""
         i, j = self.edges
-        means = np.empty((len(simplices), len(i)))
-        for some in slices(len(simplices), len(i) * len(self.p), CACHE):
-            y = self.positions[self.index[simplices[some]]]
-            y += self.first_cells[majorants[some], None, None]
-            means[some] = self.tables.convex(self.halfway @ y) @ self.p
-        self.midpoints[simplices[:, None], i, j] = self.midpoints[simplices[:, None], j, i] = means
-        self.in_use[simplices] = majorants
+        for some in groups(simplices, len(i) * len(self.p)):
+            y = self.positions[self.index[some]] + self.first_cells[self.in_use[some], None, None]
+            means = self.tables.convex(self.halfway @ y) @ self.p
+            self.midpoints[some[:, None], i, j] = self.midpoints[some[:, None], j, i] = means
 
 
 def linear_cover(quadratic: Array, w: Array) -> Array:

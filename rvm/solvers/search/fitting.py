@@ -24,7 +24,6 @@ from rvm import lp
 from rvm.checks import Array
 from rvm.preferences.adversary import Member
 from rvm.solvers.search.best import Incumbent
-from rvm.solvers.search.majorants import locate
 
 FIT_POINTS, EVEN_POINTS = 60, 41  # grid points among the outcomes, and spread over the domain
 SPACINGS = 0.5 ** np.arange(6, 12)  # of more points around each switch, as shares of the domain
@@ -32,6 +31,7 @@ NEAR_POINTS = 200  # the most of those
 STEP = 1e-4  # Points are rounded to this share of the domain, which keeps the LP well scaled.
 APART = 10  # One that comes this many times nearer than that to an earlier one is left out.
 BREACH = 1e-9  # the most by which a fitted member may miss a condition
+PAID = 0.6  # A fit counts this share of what the chords lose, since lower cuts win back the rest.
 TIE_BREAK = 1e-7  # No kink or lift is quite free, so none is made without need.
 
 
@@ -44,48 +44,39 @@ class Fitter:
     def __init__(self, best: Incumbent, ends: Array):
         self.best, self.reply, table = best, best.reply, best.setting.table
         self.t = t = _grid(best, ends)  # (m + 1,)
-        self.mass, means = table.cells(t)  # (m,) and (conditions, m)
+        self.cells = cells = table.on(t)
         self.widths = widths = np.diff(t) / table.width
         m = len(widths)
 
         # The columns are s (m), k (m − 1) and l (m + 1), in units that keep coefficients near 1.
         self.slope, self.kink, lift = slope, kink, _ = np.split(np.arange(3 * m), [m, 2 * m - 1])
         self.lift_units = units = np.minimum(np.append(widths, 1), np.append(1, widths))
-        most = np.append(self.mass / widths, np.full(2 * m, np.inf))
-        self.bounds = np.zeros(3 * m), most
+        self.bounds = np.zeros(3 * m), np.append(cells.mass / widths, np.full(2 * m, np.inf))
 
-        # The rows are the total mass and the conditions, the bends (m − 1), and the shape.
-        higher, lower = table.shape.order(t, self.mass)
-        bend = len(means) + np.arange(m - 1)
-        order = len(means) + m - 1 + np.arange(len(higher))
-        smaller = np.minimum(most[lower], most[higher])  # θ is s divided by its most.
+        # The rows are those of a member, and then the bends (m − 1).
+        (starts, *entries), (floor, ceiling) = cells.rows(cells.mass / widths)
+        bend = len(floor) + np.arange(m - 1)
         self.matrix = lp.with_entries(
-            lp.columns(np.pad(means * widths, [(0, 0), (0, 2 * m)])),
+            (np.pad(starts, (0, 2 * m), "edge"), *entries),
             (bend, slope[1:], 1.0),
             (bend, slope[:-1], -1.0),
             (bend, lift[:-2], units[:-2] / widths[:-1]),
             (bend, lift[1:-1], -units[1:-1] * (1 / widths[:-1] + 1 / widths[1:])),
             (bend, lift[2:], units[2:] / widths[1:]),
             (bend, kink, -1.0),
-            (order, slope[lower], smaller / most[lower]),
-            (order, slope[higher], -smaller / most[higher]),
         )
-        bends_of_g1 = np.diff(np.diff(table.at(t)[0]) / widths)
-        ceiling = np.concatenate([table.rhs, -bends_of_g1, np.zeros(len(order))])
-        self.sides = np.append(table.rhs[0], ceiling[1:] - np.inf), ceiling  # The mass is exact.
+        bends_of_g1 = np.diff(np.diff(cells.lower) / widths)
+        self.sides = np.append(floor, np.full(m - 1, -np.inf)), np.append(ceiling, -bends_of_g1)
         self.basis: highspy.HighsBasis | None = None
 
-    def fit(
-        self, corners: Array, weights: Array, price: float = 1.0
-    ) -> tuple[Member, tuple[Array, Array]] | None:
+    def fit(self, corners: Array, weights: Array) -> tuple[Member, tuple[Array, Array]] | None:
         """Return the member and the graph of the convex part, or ``None`` if the LP fails.
 
         Args:
             corners: (c, K), the outcomes of the corners.
             weights: (c,), their weights in the mixture.
-            price: The share of what the chords lose that the cuts will lose too.
         """
-        cost, method = self._costs(corners, weights, price), lp.PRIMAL if self.basis else lp.DUAL
+        cost, method = self._costs(corners, weights), lp.PRIMAL if self.basis else lp.DUAL
         solver = lp.load("fit", cost, self.bounds, self.matrix, self.sides, method)
         if self.basis:
             solver.setBasis(self.basis)
@@ -95,12 +86,12 @@ class Fitter:
         self.basis, solution = solver.getBasis(), np.array(solver.getSolution().col_value)
 
         t, spent, kinks = self.t, solution[self.slope] * self.widths, solution[self.kink]
-        member = Member.spending(self.best.setting.table, t, self.mass, spent)
+        member = Member.spending(self.best.setting.table, t, self.cells.mass, spent)
         convex = np.append([0, 0], (kinks.cumsum() * self.widths[1:]).cumsum())
         bent = np.concatenate([[True], kinks > 0, [True]])
         return (member, (t[bent], convex[bent])) if member.breach <= BREACH else None
 
-    def _costs(self, corners: Array, weights: Array, price: float) -> Array:
+    def _costs(self, corners: Array, weights: Array) -> Array:
         """Return what a unit of each slope, kink and lift adds to the bound."""
         t, p, y = self.t, self.best.setting.problem.probabilities, weights @ corners
         at_mixture = _distribution(t, y, p)
@@ -108,7 +99,7 @@ class Fitter:
         leads = self.widths * _tail_sums(_distribution(t, *self.best.terms(y)))
         losses = np.maximum(_tail_sums(self.widths * _tail_sums(at_corners - at_mixture)), 0)
         lifts = self.lift_units * (at_mixture + TIE_BREAK)
-        return np.concatenate([leads, price * losses + TIE_BREAK, lifts])
+        return np.concatenate([leads, PAID * losses + TIE_BREAK, lifts])
 
 
 def _grid(best: Incumbent, ends: Array) -> Array:
@@ -136,7 +127,9 @@ def _grid(best: Incumbent, ends: Array) -> Array:
 
 def _distribution(t: Array, outcomes: Array, chances: Array) -> Array:
     """Move the chance of each outcome to the ends of its cell of t, keeping the mean."""
-    cell, share = locate(outcomes.ravel(), t)
+    places = np.interp(outcomes.ravel(), t, np.arange(len(t)))
+    cell = places.astype(np.intp).clip(max=len(t) - 2)
+    share = places - cell
     parts = np.append(chances.ravel() * (1 - share), chances.ravel() * share)
     return np.bincount(np.append(cell, cell + 1), parts, len(t)).astype(float)
 

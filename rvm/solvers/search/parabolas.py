@@ -11,6 +11,7 @@ g is made of straight pieces.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -40,16 +41,16 @@ class ParabolaTables:
 
     Attributes:
         held: The majorant whose cells come first, second and so on, or ``None``.
-        chords: (2, cells), the intercept and slope of each chord, as a function of the position.
+        chords: (2, cells), the convex part at the start of each cell, and its rise across it.
         tangents: (2, cells), g and its slope at each centre.
         bends: (cells, 2, reaches), the largest a to the left and to the right, up to each reach.
-        rounding: More than the error of arithmetic in a value of a chord.
+        credit: How many more quadratic cuts `tangents` may make, given how they have fared.
     """
 
     def __init__(self, ends: Array, error: float, domain: float):
         self.points, self.width = np.linspace(ends[0], ends[1], CELLS + 1, retstep=True)
         self.lift = LIFT_ERRORS * error + LIFT_SQUARES * (self.width / domain) ** 2
-        self.rounding = 0.0
+        self.credit = 2.0
         self.held: list[Majorant | None] = [None] * POOL
         self.chords, self.tangents = np.empty((2, 2, POOL * CELLS))
         self.bends = np.empty((POOL * CELLS, 2, len(REACHES)))
@@ -68,10 +69,10 @@ class ParabolaTables:
 
     def convex(self, positions: Array) -> Array:
         """Return the chords of the convex parts at these positions."""
-        (intercepts, slopes), cells = self.chords, positions.astype(np.intp)
-        values = slopes.take(cells)
-        values *= positions
-        values += intercepts.take(cells)
+        (starts, rises), cells = self.chords, positions.astype(np.intp)
+        values = positions - cells
+        values *= rises.take(cells)
+        values += starts.take(cells)
         return np.asarray(values)
 
     def bend(self, cells: Indices, least: Array, most: Array) -> Array:
@@ -85,44 +86,29 @@ class ParabolaTables:
 
     def _tabulate(self, majorant: Majorant, place: int) -> None:
         t, cells = majorant.t, slice(place * CELLS, (place + 1) * CELLS)
-        convex = np.asarray(np.interp(self.points, t, majorant.convex))
-        rises = np.diff(convex)
-        self.chords[:, cells] = convex[:-1] - rises * np.arange(cells.start, cells.stop), rises
-        self.rounding = max(self.rounding, 1e-14 * np.abs(self.chords[0, cells]).max())
-
+        convex = np.interp(self.points, t, majorant.convex)
         centres = self.points[:-1] + self.width / 2
         heights = np.interp(centres, t, majorant.concave)
         slopes = majorant.slopes[t[1:-1].searchsorted(centres)] * self.width
+        self.chords[:, cells] = convex[:-1], np.diff(convex)
         self.tangents[:, cells] = heights, slopes
-        # To look to the left is to look to the right in a mirror.
-        bends = _bends(
-            np.array([heights[::-1], heights]), np.array([-slopes[::-1], slopes]), self.lift
-        )
-        self.bends[cells, LEFT], self.bends[cells, RIGHT] = (
-            bends[:, LEFT, ::-1].T,
-            bends[:, RIGHT].T,
-        )
+        self.bends[cells] = _bends(heights, slopes, self.lift)
         self.held[place] = majorant
 
 
 def _bends(heights: Array, slopes: Array, lift: float) -> Array:
-    """Return the largest a to the right, (reaches, 2, cells), for two concave functions.
+    """Return the largest a, (cells, 2, reaches), for the g that has these tangents at the centres.
 
-    Each lies under all its tangents at the centres, (2, cells). A parabola that bends down is above
-    a line on a stretch if it is so at both ends, so each reach is checked against two tangents.
+    It lies under them all. A parabola that bends down is above a line on a stretch if it is so at
+    both ends, so each reach is checked against the tangents on either side of it.
     """
-    centres, bends = np.arange(CELLS), np.empty((len(REACHES), 2, CELLS))
-    beyond = np.minimum(np.arange(CELLS + AWAY[-1]), CELLS - 1)
-    intercepts, slopes = (
-        part.take(beyond, axis=1) for part in (heights - slopes * centres, slopes)
-    )
-
-    def line(away: int, at: Array) -> Array:
-        """Evaluate the tangent that touches so many cells to the right of each centre."""
-        return intercepts[:, away : away + CELLS] + slopes[:, away : away + CELLS] * at
-
-    for j, d in enumerate(REACHES):
-        there = centres + d
-        room = line(0, there) - np.maximum(line(AWAY[j], there), line(AWAY[j + 1], there))
-        bends[j] = np.minimum((room + lift) / d**2, bends[j - 1] if j else np.inf)
-    return bends.clip(0)
+    centres, sides = np.arange(CELLS), np.array([[-1], [1]])
+    own = nearer = np.array([heights - slopes * centres, slopes])  # intercepts and slopes
+    bends = []
+    for away, reach in zip(AWAY[1:], REACHES, strict=True):
+        farther = own.take(centres + sides * away, axis=1, mode="clip")
+        end = centres + sides * reach
+        straight, *others = (line[0] + line[1] * end for line in (own, nearer, farther))
+        bends.append((straight + lift - np.maximum(*others)) / reach**2)
+        nearer = farther
+    return np.array(list(accumulate(bends, np.minimum))).clip(0).T

@@ -11,8 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from rvm.checks import Array
-from rvm.decisions.problem import Problem
-from rvm.decisions.recourse import SHARED
+from rvm.decisions.instance import SHARED, Instance
 
 FEWEST, MOST = 4, 2000  # the numbers of variables in a budget for which this pays
 
@@ -21,7 +20,7 @@ FEWEST, MOST = 4, 2000  # the numbers of variables in a budget for which this pa
 class Shares:
     """A problem in w, whose first variables are shares, with x = origin + basis @ w."""
 
-    problem: Problem
+    problem: Instance
     origin: Array
     basis: sparse.csr_array
 
@@ -34,7 +33,7 @@ class Shares:
         return np.asarray(self.origin + self.basis @ w)
 
 
-def as_shares(problem: Problem) -> Shares | None:
+def as_shares(problem: Instance) -> Shares | None:
     """Restate a problem that is not in shares, if one budget covers all that moves an outcome."""
     if problem.in_shares or sparse.issparse(problem.slopes) or (problem.owners != SHARED).any():
         return None
@@ -56,10 +55,8 @@ def as_shares(problem: Problem) -> Shares | None:
     caps = np.minimum((problem.upper - lower)[bought] * prices[bought] / left, 1.0)
 
     rest = np.arange(len(problem.row_lower)) != row
-    used, total = (
-        problem.rows[rest] @ origin,
-        sparse.csr_array([1.0 * (np.arange(shape[1]) < count)]),
-    )
+    used = problem.rows[rest] @ origin
+    total = sparse.csr_array([1.0 * (np.arange(shape[1]) < count)])
     restated = problem.restated(
         slopes=np.ascontiguousarray(problem.slopes @ basis),
         intercepts=problem.outcomes(origin),
@@ -75,7 +72,7 @@ def as_shares(problem: Problem) -> Shares | None:
     return Shares(restated, origin, basis)
 
 
-def _budget(problem: Problem) -> tuple[int, Array, float, bool] | None:
+def _budget(problem: Instance) -> tuple[int, Array, float, bool] | None:
     """Return a budget's row, its prices, what it leaves to spend, and whether it must be spent."""
     drives, lower, rows = problem.slopes.any(axis=0), problem.box[0], problem.rows
     is_equation = problem.row_lower == problem.row_upper

@@ -15,7 +15,7 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.lp import Indices
-from rvm.solvers.search.batch import CACHE, slices, vecmat
+from rvm.solvers.search.batch import groups, vecmat
 
 SLOPES = 56  # The lines have so many evenly spaced slopes, and those of the member's pieces.
 HEAVY = 16  # They are chosen for so many corners of most weight. Any line is valid.
@@ -56,9 +56,6 @@ class Sigmoid:
         pivots = knots[last:][(needed[:-1] + needed[1:]).argmax(axis=1)]
         return cls(knots, heights, last + 1, slopes, needed.max(axis=1), pivots)
 
-    def __call__(self, y: Array) -> Array:
-        return np.interp(y, self.t, self.u)
-
     def cuts(self, outcomes: Array, index: Indices, w: Array, p: Array) -> Array:
         """Return E φ at the corners of S simplices, (S, n), made to be low at the mixtures w.
 
@@ -68,7 +65,7 @@ class Sigmoid:
         # Beyond the turn the line is higher anyway, so u may stay level there.
         convex = np.interp(outcomes[used], self.t[: self.turn], self.u[: self.turn])
         cuts = np.empty(w.shape)
-        for some in slices(len(w), w.shape[1] * len(p), CACHE):
+        for some in groups(np.arange(len(w)), w.shape[1] * len(p)):
             y, u = outcomes[index[some]], convex[own[some]]  # (S, n, K)
             heavy = np.arange(len(y))[:, None], np.argsort(-w[some])[:, :HEAVY]
             lines = self._best_lines(y[heavy], u[heavy], w[some][heavy])

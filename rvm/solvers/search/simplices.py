@@ -8,23 +8,20 @@ as long as the nodes that they save.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from rvm.checks import Array
 from rvm.lp import Indices, maximise
 from rvm.preferences.adversary import dual_value
-from rvm.solvers.search import bisection, integers
-from rvm.solvers.search.batch import vecmat
-from rvm.solvers.search.best import Incumbent
-from rvm.solvers.search.curvature import Tally
+from rvm.solvers.search.best import Incumbent, Setting
+from rvm.solvers.search.bisection import Simplex, worst_edges
 from rvm.solvers.search.fitting import Fitter
 from rvm.solvers.search.majorants import Pool, Stack
 from rvm.solvers.search.parabolas import ParabolaTables
 from rvm.solvers.search.primal import Primal
-from rvm.solvers.search.setting import Setting
-from rvm.solvers.search.tangents import SMALL, CuttingPlanes, Relaxations
+from rvm.solvers.search.tangents import SMALL, CuttingPlanes
 from rvm.solvers.search.tree import Expansion, Tree
 
 CLIFF = 1e4  # G2 may rise this many times as fast as a line across the domain, and no faster.
@@ -33,30 +30,9 @@ BATCH, NUMBERS = 512, 1_000_000  # the most nodes taken at once, and numbers tha
 INHERITED, HERITAGE = 12, 20_000_000  # cuts that a half inherits, until they hold so many numbers
 PULL = 0.3  # the weight of the LP's point, beside the best one, in the choice of an edge
 SCORED, MOST_SCORED = 16, 12  # One node in 16 may have a decision scored, up to 12 in a batch.
-CLIMB = 200  # A climb costs about this many nodes, so none is planned sooner after the last,
+CLIMB, SLOWING = 200, 0.5  # A climb waits for so many nodes, plus this share of those so far,
 LEAP = 0.1  # unless the incumbent gains this share of the gap.
-SLOWING = 4  # The wait between climbs grows to 4 times that, plus a quarter of the nodes so far.
-WAIT, LONGEST_WAIT = 5, 40  # The wait between fits is a fifth of the nodes so far, up to 40.
-HEAVY = 1e-3  # A fit passes over corners with less than this share of the greatest weight.
-CANCELLED = 0.6  # A fit counts on this part of what quadratic cuts win, as its kinks are sharper.
-
-Children = dict[int, tuple["Simplex", ...]]  # for some nodes of a batch, by their numbers
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Simplex:
-    """The mixtures of some portfolios, with lower ≤ x ≤ upper for the auxiliary variables.
-
-    Attributes:
-        start: The weights of a mixture that is likely to be among the best.
-        cuts: Linear bounds on the lead, by their values at the corners, one in each row.
-    """
-
-    corners: tuple[Array, ...]
-    lower: Array
-    upper: Array
-    start: Array
-    cuts: Array
+FIT, EARLY_FITS = 40, 2  # A fit is due after so many nodes, and so many more as the nodes double.
 
 
 class Simplices(Tree[Simplex]):
@@ -77,7 +53,8 @@ class Simplices(Tree[Simplex]):
         self.problem = problem = self.setting.problem
         self.n = n = len(problem.names)
         corners, start = _enclosing_simplex(best)
-        self.root = Simplex(tuple(corners), problem.lower, problem.upper, start, np.empty((0, n)))
+        no_cuts = np.ones((INHERITED, n))  # No lead exceeds 1.
+        self.root = Simplex(tuple(corners), problem.lower, problem.upper, start, no_cuts)
 
         # The LPs need the rows after the budget, and the bounds that some corner breaks.
         (rows, limits), weights = problem.inequalities(first=1), np.eye(n, len(best.x))
@@ -88,88 +65,49 @@ class Simplices(Tree[Simplex]):
 
         self.pool = Pool(best, corners)
         ends, width = self.pool.add(best.reply.member).t[[0, -1]], self.setting.table.width
-        self.tables, self.tally = ParabolaTables(ends, self.setting.error, width), Tally()
+        self.tables = ParabolaTables(ends, self.setting.error, width)
         numbers = len(best.x) * (len(problem.scenarios) + 2 * len(best.x) + len(self.rows))
         self.largest_batch = max(min(NUMBERS // numbers, BATCH), 1) if len(best.x) <= SMALL else 1
         self.batch = min(FIRST_BATCH, self.largest_batch)
+        self.centre = np.full(n, 1 / n)
         self.fitter: Fitter | None = None
-        self.nodes, self.next_climb, self.next_fit = 0, float(CLIMB), 0.0
+        self.nodes, self.fits, self.next_climb = 0, 0, float(CLIMB)
 
     def expand(self, nodes: Sequence[Simplex]) -> list[Expansion[Simplex]]:
         """Return a bound on each node, and its children if that bound is above the target."""
         self.nodes += len(nodes)
         self.batch = min(FIRST_BATCH + self.nodes // 2, self.largest_batch)
-        planes, relaxed = self._relax(nodes)
-        live = np.flatnonzero(relaxed.bounds > self.best.target)
-        children = self._branch(nodes, live, planes, relaxed) if live.size else {}
-        bounds, target = enumerate(relaxed.bounds.tolist()), self.best.target
-        return [(bound, children[i] if bound > target else ()) for i, bound in bounds]
-
-    def _relax(self, nodes: Sequence[Simplex]) -> tuple[CuttingPlanes, Relaxations]:
-        """Bound the nodes together. A corner that several of them share is evaluated once."""
-        n, distinct = self.n, {id(corner): corner for node in nodes for corner in node.corners}
-        places = {key: place for place, key in enumerate(distinct)}
-        index = np.array([[places[id(corner)] for corner in node.corners] for node in nodes])
-        portfolios = np.array(list(distinct.values()))
-        planes = CuttingPlanes(self.pool, self.tables, self.tally, portfolios, index)
-
-        old_cuts = np.ones((len(nodes), max(len(node.cuts) for node in nodes), n))
-        for padded, node in zip(old_cuts, nodes, strict=True):  # No lead exceeds 1.
-            padded[: len(node.cuts)] = node.cuts
-        starts, lower, upper = (
-            np.array([getattr(node, name) for node in nodes])
-            for name in ("start", "lower", "upper")
-        )
-        return planes, planes.solve(
-            starts, old_cuts, self.rows, self.limits, lower[:, n:], upper[:, n:]
-        )
+        planes = CuttingPlanes(self.pool, self.tables, nodes)
+        planes.solve(self.rows, self.limits)
+        live = np.flatnonzero(planes.bounds > self.best.target)
+        children = self._branch(nodes, live, planes) if live.size else {}
+        bounds, target = enumerate(planes.bounds.tolist()), self.best.target
+        return [(bound, children.get(i, ()) if bound > target else ()) for i, bound in bounds]
 
     def _branch(
-        self, nodes: Sequence[Simplex], live: Indices, planes: CuttingPlanes, relaxed: Relaxations
-    ) -> Children:
-        """Split a fractional variable, or else halve an edge."""
+        self, nodes: Sequence[Simplex], live: Indices, planes: CuttingPlanes
+    ) -> dict[int, tuple[Simplex, ...]]:
+        """Split a fractional variable of each live node, or else halve an edge, if one is long."""
         n, has_integers = self.n, self.problem.integer.any()
         # The best point blends several of the LP's, so it is the more likely to be fractional.
-        points = relaxed.lp_points if has_integers else relaxed.best_points
-        x = np.hstack([vecmat(points[:, :n], planes.corners), points[:, n:]])
-
-        tried = {i: integers.split(nodes[i], self.problem, x[i]) for i in live if has_integers}
-        split = {i: children for i, children in tried.items() if children}
-        halved = {}
-        if (rest := np.setdiff1d(live, list(split))).size:
+        x = planes.decisions(planes.lp_points if has_integers else planes.best_points)
+        children = {i: self.split_integer(nodes[i], x[i]) for i in live if has_integers}
+        if rest := [i for i in live.tolist() if not children.get(i)]:
             self._improve(x[rest], planes.stack)
-            halved = self._halve(nodes, rest, planes, relaxed)
-        self._fit(live, planes, relaxed)
-        return split | halved
+            # The best point shows where the chords do harm. Some of the LP's keeps slivers away.
+            w = planes.best_points[rest, :n] + PULL * planes.lp_points[rest, :n] + 1e-6
+            edges = worst_edges(self.pool, planes.stack, planes.corners[rest], w)
+            for i, (a, b) in zip(rest, edges.tolist(), strict=True):
+                node = replace(nodes[i], start=planes.best_points[i, :n], cuts=planes.cuts[i])
+                children[i] = tuple(map(self._stored, node.halves(a, b))) if a != b else ()
+        self._fit(live, planes)
+        return children
 
-    def _halve(
-        self, nodes: Sequence[Simplex], live: Indices, planes: CuttingPlanes, relaxed: Relaxations
-    ) -> Children:
-        """Halve an edge of each live node, unless none is long enough."""
-        n, corners, w = self.n, planes.corners[live], relaxed.best_points[live, : self.n]
-        # The best point shows where the chords do harm. A little of the LP's keeps slivers away.
-        pull = np.where(relaxed.best_values[live] > self.best.target, PULL, 1.0)[:, None]
-        weights = w + pull * relaxed.lp_points[live, :n] + 1e-6
-        edges = bisection.worst_edges(self.pool, planes.stack, corners, weights)
-        middles = corners[np.arange(len(live))[:, None], edges].mean(axis=1)
-        starts, cuts = bisection.to_halves(edges, w, relaxed.cuts[live, :INHERITED])
-        # A long search saves memory: its nodes inherit nothing, and share what they start with.
-        lean = self.nodes * INHERITED * n > HERITAGE
-        nothing = np.full(n, 1 / n), self.root.cuts
-
-        halves: Children = {}
-        for j, (i, (a, b)) in enumerate(zip(live.tolist(), edges.tolist(), strict=True)):
-            node, middle = nodes[i], (middles[j],)
-            halves[i] = tuple(
-                Simplex(
-                    node.corners[:gone] + middle + node.corners[gone + 1 :],
-                    node.lower,
-                    node.upper,
-                    *(nothing if lean else (starts[j, half], cuts[j, half])),
-                )
-                for half, gone in enumerate((a, b) if a != b else ())
-            )
-        return halves
+    def _stored(self, node: Simplex) -> Simplex:
+        """Return a node as it is to wait. In a long search it inherits nothing, to save memory."""
+        if self.nodes * INHERITED * self.n <= HERITAGE:
+            return node
+        return replace(node, start=self.centre, cuts=self.root.cuts)
 
     def _improve(self, x: Array, stack: Stack) -> None:
         """Score the decisions that the majorants rate highest, and now and then climb.
@@ -178,16 +116,14 @@ class Simplices(Tree[Simplex]):
         """
         best, primal, before = self.best, self.primal, self.best.value
         y = self.pool.outcomes(x[:, : self.n])
-        chances = stack.distributions(*stack.locate(y))
-        estimates = (chances @ stack.convex + chances @ stack.concave).min(axis=1)
+        estimates = stack.lowest(y)
         leading = np.argsort(-estimates, kind="stable")[: min(1 + len(x) // SCORED, MOST_SCORED)]
         for _ in range(len(leading)):
             i = estimates.argmax()
             if not primal.is_hopeful(estimates[i]) or self.setting.monitor.stop():
                 break
             if reply := primal.offer(x[i], estimates[i]):
-                leads = self.pool.lead(self.pool.add(reply)(y) @ stack.p)
-                estimates = np.minimum(estimates, leads)
+                estimates = np.minimum(estimates, Stack([self.pool.add(reply)], best).lowest(y))
                 if best.value == before and not primal.climbs:  # Relaxations tend to overshoot.
                     primal.offer((x[i] + best.x) / 2)
             estimates[i] = -np.inf
@@ -203,24 +139,19 @@ class Simplices(Tree[Simplex]):
             primal.offer(x[i], estimate)
         if primal.has_gained(before, LEAP) or self.nodes >= self.next_climb:
             primal.polish()
-            wait = min(2 * self.nodes, SLOWING * CLIMB + self.nodes / SLOWING)
-            self.next_climb = self.nodes + max(wait, CLIMB)
+            self.next_climb = self.nodes + CLIMB + SLOWING * self.nodes
 
-    def _fit(self, loose: Indices, planes: CuttingPlanes, relaxed: Relaxations) -> None:
-        """Fit majorants to a few of these nodes, from high to low. Each fit costs several nodes."""
-        if self.nodes < self.next_fit or self.setting.monitor.stop():
-            return
-        if self.fitter is None or self.fitter.reply is not self.best.reply:
-            self.fitter = Fitter(self.best, self.pool.ends)
-        wait = min(self.nodes / WAIT, LONGEST_WAIT)
-        count = min(1 + int((self.nodes - self.next_fit) / max(wait, 1)), len(loose))
-        self.next_fit, price = self.nodes + wait, 1 - CANCELLED * self.tally.share
-        loose = loose[np.argsort(-relaxed.best_values[loose], kind="stable")]
-        for i in loose[np.arange(count) * len(loose) // count]:
-            w = relaxed.best_points[i, : self.n]
-            used = w > HEAVY * w.max()
-            outcomes = self.pool.outcomes(planes.corners[i, used])
-            if fitted := self.fitter.fit(outcomes, w[used] / w[used].sum(), price):
+    def _fit(self, live: Indices, planes: CuttingPlanes) -> None:
+        """Fit majorants to a few of these nodes, evenly spaced. Each fit costs several nodes."""
+        due = self.nodes // FIT + EARLY_FITS * self.nodes.bit_length()
+        count, self.fits = min(due - self.fits, len(live)), due
+        for i in live[np.linspace(0, len(live), count, endpoint=False, dtype=int)]:
+            if self.setting.monitor.stop():
+                break
+            if self.fitter is None or self.fitter.reply is not self.best.reply:
+                self.fitter = Fitter(self.best, self.pool.ends)
+            outcomes = planes.outcomes[planes.index[i]]
+            if fitted := self.fitter.fit(outcomes, planes.best_points[i, : self.n]):
                 self.pool.add(*fitted)
 
 

@@ -80,7 +80,7 @@ def test_ranges_hold_in_any_units(monkeypatch, few, origin, unit):
     assert (maxima[:2] >= [0.5, -1]).all()
 
 
-def test_programs_that_finish_early_leave_the_rest_to_go_on_alone():
+def test_programs_that_finish_early_stay_as_they_are_while_the_rest_go_on():
     rng = np.random.default_rng(0)
     objectives, rows = rng.normal(size=(60, 1, 6)), rng.normal(size=(60, 10, 6))
     limits = np.where(np.arange(60)[:, None] % 4, 20.0, rng.normal(0.1, 1, (60, 10)))

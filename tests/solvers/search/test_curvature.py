@@ -9,7 +9,7 @@ import rvm
 from rvm.preferences.shapes import SHAPES
 from rvm.solvers.search.curvature import QuadraticCuts, linear_cover
 from rvm.solvers.search.fitting import Fitter
-from rvm.solvers.search.majorants import POOL, Majorant, Pool
+from rvm.solvers.search.majorants import POOL, Majorant, Pool, Stack
 from rvm.solvers.search.parabolas import CELLS, ParabolaTables
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvm.DomainWarning")
@@ -20,6 +20,10 @@ def mixtures(rng, n, count=2000):
     i, j = np.triu_indices(n)
     drawn = [rng.dirichlet(np.full(n, alpha), count) for alpha in (0.05, 0.3, 2)]
     return np.vstack([(np.eye(n)[i] + np.eye(n)[j]) / 2, *drawn])
+
+
+def height(majorant, y):
+    return np.interp(y, majorant.t, majorant.convex + majorant.concave)
 
 
 def random_majorant(rng, knots):
@@ -98,13 +102,13 @@ def test_a_cut_lies_above_the_majorant_at_every_mixture(seed, person, incumbent)
     sizes = np.array([1, 0.5, 0.2, 0.05, 0.01, 0])[:, None, None]
     y = pool.outcomes(sizes * root + (1 - sizes) * rng.dirichlet(np.ones(n)))
     tables = ParabolaTables(exact.t[[0, -1]], best.setting.error, utilities.table.width)
-    each = np.arange(6)
-    cuts = QuadraticCuts(tables, pool.stack(), y.reshape(-1, 30), np.arange(6 * n).reshape(6, n))
+    each, stack = np.arange(6), Stack(pool.majorants, pool.best)
+    cuts = QuadraticCuts(tables, stack, y.reshape(-1, 30), np.arange(6 * n).reshape(6, n))
     v = mixtures(rng, n, 300)
     for _ in range(4):  # A simplex sometimes keeps its majorant, and so its midpoints.
         places, w = rng.integers(2, size=6), rng.dirichlet(np.full(n, 0.3), 6)
         for cut, place, corners in zip(cuts.cut(each, places, w), places, y, strict=True):
-            assert (v @ cut >= pool.majorants[place](v @ corners) @ pool.p - 1e-12).all()
+            assert (v @ cut >= height(stack.majorants[place], v @ corners) @ stack.p - 1e-12).all()
 
 
 def test_a_cut_stays_above_a_concave_part_that_is_made_of_straight_pieces():
@@ -114,7 +118,7 @@ def test_a_cut_stays_above_a_concave_part_that_is_made_of_straight_pieces():
     y, w = rng.uniform(0.1, 1.9, (50, 2)), rng.dirichlet(np.ones(2), 50)
     tables, index = ParabolaTables(t[[0, -1]], 2.5e-5, 2), np.arange(100).reshape(50, 2)
     cuts = QuadraticCuts(tables, stack, y.reshape(100, 1), index).cut(each, 0 * each, w)
-    spare = np.vecdot(w, cuts) - majorant(np.vecdot(w, y))
+    spare = np.vecdot(w, cuts) - height(majorant, np.vecdot(w, y))
     assert spare.min() >= -1e-12 and spare.max() < 1e-4
 
 

@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 import rvm
 from rvm.preferences.criteria import SureSum
 from rvm.preferences.shapes import SHAPES
+from rvm.solvers.search.majorants import Stack
 from rvm.solvers.search.sigmoids import Sigmoid
 from rvm.solvers.search.simplices import Simplices
 from rvm.solvers.search.tangents import CuttingPlanes
@@ -98,4 +99,5 @@ def test_no_cut_promises_less_than_a_portfolio_is_worth(
         level = [child for _, children in tree.expand(level) for child in children]
     spare = list(map(best.ceiling, lowest)) - values
     assert -1e-9 <= spare.min() < 2e-3
-    assert any(each.sigmoid for each in tree.pool.majorants) and tree.pool.scales.max() > 10
+    stack = Stack(tree.pool.majorants, tree.pool.best)
+    assert any(each.sigmoid for each in stack.majorants) and stack.scales.max() > 10

@@ -12,7 +12,7 @@ from rvm.preferences.criteria import CRITERIA, ExpectedUtility
 from rvm.preferences.shapes import SHAPES
 from rvm.solvers.search import tangents
 from rvm.solvers.search.branch_and_bound import explore
-from rvm.solvers.search.curvature import QuadraticCuts, Tally
+from rvm.solvers.search.curvature import QuadraticCuts
 from rvm.solvers.search.simplices import Simplices
 from rvm.solvers.search.tangents import CuttingPlanes
 
@@ -124,7 +124,6 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(
         return cuts
 
     monkeypatch.setattr(CuttingPlanes, "cut", checked_cut)
-    monkeypatch.setattr(Tally, "allows", lambda tally, count: True)
     monkeypatch.setattr(QuadraticCuts, "cut", lambda *args: made.append(1) or quadratic(*args))
     tree = plant(Simplices, best, climbs=False)
     tree.primal.offer = lambda *_: None

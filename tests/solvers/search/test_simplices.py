@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import rvm
+from rvm.preferences import adversary
 from rvm.preferences.criteria import CRITERIA, ExpectedUtility
 from rvm.preferences.shapes import SHAPES
-from rvm.solvers.search import tangents
+from rvm.solvers.search import simplices, tangents
 from rvm.solvers.search.branch_and_bound import explore
 from rvm.solvers.search.curvature import QuadraticCuts
 from rvm.solvers.search.simplices import Simplices
@@ -47,8 +48,18 @@ def many_assets(shape):
     rng, n = np.random.default_rng(len(shape)), 9
     returns = (rng.normal(0.08, 0.15, (25, 1)) + rng.normal(0, 0.12, (25, n))).clip(-0.9)
     problem, drawn = rvm.Portfolio(returns, rvm.Bounds(-0.2, 0.8)), rng.dirichlet(np.ones(n), 60)
-    top = rvm.solve(problem, curved_set(shape), node_limit=30).x.to_numpy()
+    top = rvm.solve(problem, curved_set(shape), gap=1e-3, node_limit=10).x.to_numpy()
     return problem, drawn + rng.random((60, 1)) ** 0.5 * (top - drawn)
+
+
+def leads_from_above(best, outcomes):
+    """Return each row's lead under a true member that is all but the worst, which is quicker."""
+    table, leads = best.setting.table, []
+    guide = table.thinned(best.setting.error / 4)
+    for points, weights in map(best.terms, outcomes):
+        reply = adversary.minimise(table, points, weights, tolerance=1e-7, guide=guide)
+        leads.append(weights @ reply.member(points))
+    return np.array(leads)
 
 
 def random_case(seed, person):
@@ -72,12 +83,12 @@ def test_no_decision_beats_the_bound_of_its_node_or_is_lost(
     problem, utilities, criterion, weights = random_case(seed, person)
     y = 1 + weights @ problem.returns.to_numpy().T
     p, in_utility = problem.probabilities, ExpectedUtility(criterion.benchmark)
-    order = np.argsort(-brute_force(y, p, utilities, in_utility, share=0.3))[: int(0.3 * len(y))]
+    order = np.argsort(-brute_force(y, p, utilities, in_utility))[: int(0.3 * len(y))]
     weights, y = weights[order], y[order]
     values = [criterion.score(utilities.table, outcomes, p)[0] for outcomes in y[[0, -1]]]
     best = incumbent(problem, utilities, criterion, level=min(values) - 1e-6)
     best.steepness = lambda member: 1.0  # so that the bounds are on the leads themselves
-    leads = np.array([utilities.minimise(*best.terms(outcomes))[0] for outcomes in y])
+    leads = leads_from_above(best, y)
     points, good = np.array([problem.complete(w) for w in weights]), leads > best.target + 1e-8
 
     def inside(node):
@@ -109,7 +120,7 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(
     worth = [aim.score(utilities.table, problem.outcomes(x), p)[0] for x in weights[:3]]
     best = incumbent(problem, utilities, aim, level=np.median(worth))
     best.steepness = lambda member: 1.0
-    leads = np.array([utilities.minimise(*best.terms(problem.outcomes(x)))[0] for x in weights])
+    leads = leads_from_above(best, map(problem.outcomes, weights))
 
     # Each cut is checked, as a node's bound would hide a false one behind its slack.
     made, cut, quadratic, checked = [], CuttingPlanes.cut, QuadraticCuts.cut, []
@@ -126,7 +137,7 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(
     monkeypatch.setattr(CuttingPlanes, "cut", checked_cut)
     monkeypatch.setattr(QuadraticCuts, "cut", lambda *args: made.append(1) or quadratic(*args))
     tree = plant(Simplices, best, climbs=False)
-    tree.primal.offer = lambda *_: None
+    tree.primal.offer, tree.tables.credit = lambda *_: None, np.inf
     level = [tree.root]
     for _ in range(8):
         level = [child for _, children in tree.expand(level) for child in children]
@@ -147,6 +158,29 @@ def test_no_more_quadratic_cuts_are_made_once_the_search_is_stopped(incumbent, p
 
     monkeypatch.setattr(QuadraticCuts, "cut", interrupting)
     assert explore(plant(Simplices, best), best).status == "interrupted"
+
+
+def test_quadratic_cuts_are_given_up_where_they_win_nothing(prove, monkeypatch):
+    counts = {CuttingPlanes: 0, QuadraticCuts: 0}
+    for kind in counts:
+
+        def counted(self, live, *rest, cut=kind.cut):
+            counts[type(self)] += len(live)
+            return cut(self, live, *rest)
+
+        monkeypatch.setattr(kind, "cut", counted)
+    convex = rvm.UtilitySet.band(rvm.Utility(np.square, (0, 2)), 0.5, 2)
+    prove(Simplices, rvm.Portfolio(rvm.industry_returns()), convex, climbs=False, node_limit=60)
+    assert 0 < counts[QuadraticCuts] < counts[CuttingPlanes] / 5
+
+
+def test_a_long_search_keeps_nothing_of_its_own_in_a_node(incumbent, plant, monkeypatch):
+    monkeypatch.setattr(simplices, "HERITAGE", 0)
+    best = incumbent(rvm.Portfolio(rvm.paper_returns()), rvm.paper_utility_set(), gap=1e-3)
+    tree = plant(Simplices, best, climbs=False)
+    [(_, (left, right))] = tree.expand([tree.root])
+    assert left.cuts is right.cuts is tree.root.cuts and left.start is right.start
+    assert explore(tree, best).status == "optimal"
 
 
 def test_quadratic_cuts_save_most_of_the_nodes_with_short_sales(monkeypatch):

@@ -26,8 +26,6 @@ from rvm.solvers.search.tree import Expansion, Tree
 ROUNDS, QUICK_ROUNDS = 8, 3  # the most points visited in one box, and in `quick_bound`
 PASSES = 2  # of bound tightening by the rows, before a box is bounded
 PROOF = 0.3  # Cutting stops when this share of the excess over the target is sure to remain.
-WAIT, LONGEST_WAIT = 1 / 8, 50  # nodes between two new members: a share of those so far, up to this
-NEARLY = 0.02  # A point whose lead falls further short than this needs no better member.
 SWITCH = 0.1  # A fractional variable that moves no outcome counts as this share of the strongest.
 ROUNDING = 1e-7  # A tightened bound may have passed an integer by this much in error.
 POINT = 1e-3  # A box is a point if no side moves the outcomes by this share of a tie.
@@ -68,7 +66,6 @@ class DecisionBoxes(Tree[DecisionBox]):
         self.root = DecisionBox(lower, upper, np.empty((0, len(shared) + 1)))
         self.members = Members(best)
         self.reach = 1e-9 * self.setting.table.width * self.stages.drives
-        self.nodes, self.next_member = 0, 0.0
 
     def expand(self, nodes: Sequence[DecisionBox]) -> list[Expansion[DecisionBox]]:
         before = self.best.value
@@ -91,7 +88,6 @@ class DecisionBoxes(Tree[DecisionBox]):
         return top.bound
 
     def _examine(self, node: DecisionBox) -> Expansion[DecisionBox]:
-        self.nodes += 1
         box = self._narrowed(node, *self.stages.first.propagate(node.lower, node.upper, PASSES))
         if box is None:
             return -np.inf, ()
@@ -146,16 +142,11 @@ class DecisionBoxes(Tree[DecisionBox]):
 
         If no member at hand rules it out, either it is better or its worst member is missing.
         """
-        best, y, member = self.best, response.outcomes, None
-        graph, lead = self.members.lowest(y)
-        if inside and not self._fractions(z).any():
-            member = self.primal.offer(response.x, lead)
-        if member is None and self.nodes >= self.next_member and lead > best.target - NEARLY:
-            self.next_member = self.nodes + min(WAIT * self.nodes, LONGEST_WAIT)
-            member = best.reply_to(y).member
-        if member is not None:
+        graph, lead = self.members.lowest(response.outcomes)
+        is_decision = inside and not self._fractions(z).any()
+        if is_decision and (member := self.primal.offer(response.x, lead)):
             self.members.add(member)
-            graph, lead = self.members.lowest(y)
+            return self.members.lowest(response.outcomes)
         return graph, lead
 
     def _with_cut(
@@ -178,15 +169,12 @@ class DecisionBoxes(Tree[DecisionBox]):
         return np.where(self.integer & (fractions > INTEGRALITY), fractions, 0.0)
 
     def _split(self, box: DecisionBox, top: Top, excess: float) -> Expansion[DecisionBox]:
-        """Trim a box, and branch unless that has done the work of a split."""
+        """Trim a box and split it. One that is as good as a point is bounded in another way."""
         if (child := self._trimmed(box, top)) is None:
             return -np.inf, ()
-        sides, before = child.upper - child.lower, box.upper - box.lower
-        if self.reach @ sides < self.reach @ before / 2:
-            return top.bound, (child,)
         if branch := self._branching_point(child, top, excess):
             return top.bound, self._halves(child, *branch)
-        if (sides < before)[self.integer].any():
+        if (child.upper - child.lower < box.upper - box.lower)[self.integer].any():
             return top.bound, (child,)
         return self._last_resort(box, top), ()
 

@@ -141,14 +141,11 @@ class LotteryProgram:
     def _chances(self, low: Array, high: Array, cells: Table) -> tuple[Array, list[Entries]]:
         """Return the gain of each μ_kt, and its entries in the means, the masses and the cells.
 
-        A lottery may pay the ends of its side, its highest jump, and the grid points in between.
+        A lottery may pay the ends of its side, and the grid points between them.
         """
-        table, jump, each = self.table, self.table.floor(high), np.arange(len(low))
-        inside = np.flatnonzero((low < jump) & (jump < high))
+        table, each = self.table, np.arange(len(low))
         k, inner = np.nonzero((low[:, None] < cells.knots) & (cells.knots < high[:, None]))
-        t = np.concatenate([low, high, jump[inside], cells.knots[inner]])
-        k = np.concatenate([each, each, inside, k])
-
+        t, k = np.concatenate([low, high, cells.knots[inner]]), np.concatenate([each, each, k])
         p, columns = self.problem.probabilities[k], len(self.problem.lower) + np.arange(len(t))
         cell, prize, shares = self._reach(t, cells)
         return p * np.interp(t, table.knots, table.lower), [

@@ -51,8 +51,8 @@ def test_no_other_question_narrows_more(seed):
     rivals = [Question(chosen.sure, chosen.chance + step, (50, 150)) for step in (-0.001, 0.001)]
     for sure, low, high in zip(outcomes, *utilities.envelope(outcomes), strict=True):
         rivals += [Question(sure, p, (50, 150)) for p in np.linspace(low, high, 5)[1:-1]]
-    assert left(chosen) <= min(map(left, rivals)) + 1e-3
-    assert left(chosen) <= min(map(left, rivals[:2])) + 1e-8
+    ours, theirs = left(chosen), [left(rival) for rival in rivals]
+    assert ours <= min(theirs) + 1e-3 and ours <= min(theirs[:2]) + 1e-8
 
 
 @pytest.mark.parametrize("sampled", [False, True])

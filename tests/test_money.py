@@ -3,9 +3,11 @@
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from rvm.money import Money
+import rvm
+from rvm.money import Money, period
 
 
 @pytest.mark.parametrize("wealth", [0.5, 37.25, 1000, 50_000, 1_234_567_891, 1e15])
@@ -27,3 +29,24 @@ def test_a_question_keeps_the_decimals_that_it_needs():
     words = [Money(wealth).change(1.0025) for wealth in (1e6, 1000, 1)]
     assert words == ["gain 2,500", "gain 2.50", "gain 0.0025"]
     assert Money().change(1) == "break even"
+
+
+@pytest.mark.parametrize(
+    ("labels", "words"),
+    [
+        ([1999, 2000, 2001], ("year", "one year")),
+        (pd.period_range("2020-01", periods=48, freq="M")[5::6], ("period", "6 months")),
+        (["boom", "slump"], ("period", "one period")),
+    ],
+)
+def test_a_row_has_a_noun_and_a_length(labels, words):
+    assert period(pd.DataFrame(index=labels)) == words
+
+
+def test_answers_are_gains_and_losses_of_money():
+    uneven, long = rvm.Lottery([0.9, 1.5], [0.6, 0.4]), rvm.Lottery([1.1, 0.5, 1, 2, 1.2])
+    assert [Money(2000).option(side) for side in (rvm.Lottery(1.03), uneven, long)] == [
+        "gain 60 for sure",
+        "a gamble: lose 200 (60% chance) or gain 1,000 (40% chance)",
+        "a gamble with 5 outcomes: at worst lose 1,000, at best gain 2,000",
+    ]

@@ -48,7 +48,7 @@ def run(options: argparse.Namespace) -> int:
             wealth=options.wealth,
             shape=options.shape,
             constraints=shared.chosen_constraints(options),
-            read=partial(_read, lines=enumerate(_piped_lines(), 1)),
+            read=partial(_read, piped=_piped_replies()),
             write=partial(print, flush=True),
         )
     except KeyboardInterrupt:
@@ -58,28 +58,26 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _read(prompt: str, lines: Iterator[tuple[int, str]]) -> str:
-    """Read a line. One that comes from a pipe is shown, as if it had been typed."""
-    if sys.stdin is None:
-        raise EOFError
-    if sys.stdin.isatty():
+def _read(prompt: str, piped: Iterator[str]) -> str:
+    """Read a reply. One that comes from a pipe is shown, as if it had been typed."""
+    if sys.stdin and sys.stdin.isatty():
         return input(prompt)
     print(prompt, end="", flush=True)
-    count, line = next(lines, (0, ""))
-    if reply := understood(line):
-        print(reply)
-        return reply
-    if not line.strip() and not any(later.strip() for _, later in lines):
-        raise EOFError
-    raise InputError(  # To read on would give each later reply to the wrong question.
-        f"Line {count} of the input is {line.strip()[:20]!a}. Each line must be 1, 2, s, u or q. "
-        "The answers before it are saved."
-    )
+    reply = next(piped, "")
+    print(reply)
+    return reply or "quit"
 
 
-def _piped_lines() -> Iterator[str]:
-    """Yield the lines of standard input, in whichever of UTF-8, UTF-16 and UTF-32 it is written."""
+def _piped_replies() -> Iterator[str]:
+    """Yield the reply on each line of standard input, which may be UTF-8, UTF-16 or UTF-32."""
     if isinstance(sys.stdin, io.TextIOWrapper):
         start = sys.stdin.buffer.peek(4) if hasattr(sys.stdin.buffer, "peek") else b""
         sys.stdin.reconfigure(encoding=json.detect_encoding(start), errors="replace", newline=None)
-    yield from iter(sys.stdin.readline, "")
+    for count, line in enumerate(sys.stdin or [], 1):
+        if reply := understood(line):
+            yield reply
+        elif line.strip() or any(later.strip() for later in sys.stdin):
+            raise InputError(  # To read on would give each later reply to the wrong question.
+                f"Line {count} of the input is {line.strip()[:20]!a}. Each line must be 1, 2, s, u "
+                "or q. The answers before it are saved."
+            )

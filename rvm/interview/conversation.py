@@ -10,27 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from rvm.checks import choice, number, whole
+from rvm.checks import whole
 from rvm.confidence import confidence_bound
 from rvm.datasets import paper_returns
 from rvm.decisions.constraints import Constraint
 from rvm.decisions.portfolio import Portfolio
 from rvm.errors import DataError, InputError
 from rvm.files import check_writable, locate
-from rvm.interview.questions import Interviewer, new_preferences, quiet_set
+from rvm.interview.questions import Interviewer, new_preferences
 from rvm.interview.stakes import Choice
-from rvm.money import (
-    LEAST_WEALTH,
-    MOST_WEALTH,
-    WEALTH,
-    Money,
-    estimate_sentence,
-    table_sentence,
-)
+from rvm.money import WEALTH, Money, estimate_sentence, period, table_sentence
 from rvm.preferences.criteria import SureSum
-from rvm.preferences.shapes import SHAPES, shape_named
+from rvm.preferences.shapes import shape_named
 from rvm.preferences_file import LINEAR, Answer, Preferences, read_preferences
-from rvm.reader import period_name
+from rvm.reader.notes import counted
 from rvm.solvers.dispatch import solve
 from rvm.solvers.result import Result
 
@@ -77,11 +70,9 @@ def ask(
         DataError: If the file exists and cannot be read. It is left as it was.
     """
     questions = None if questions is None else whole(questions, "The number of questions", low=0)
-    changes: dict[str, Any] = {}
-    if wealth is not None:
-        changes["wealth"] = number(wealth, "The wealth", LEAST_WEALTH, MOST_WEALTH)
+    changes: dict[str, Any] = {} if wealth is None else {"wealth": wealth}
     if shape is not None:
-        changes |= {"shape": choice(shape, "The shape", SHAPES), "inferred_shape": None}
+        changes |= {"shape": shape, "inferred_shape": None}
     portfolio = Portfolio(paper_returns() if returns is None else returns, constraints)
     conversation = _Conversation(locate(path), portfolio, changes, read or input, write)
     try:
@@ -96,7 +87,7 @@ def advise(preferences: Preferences, portfolio: Portfolio, **options: Any) -> Re
 
     Answers that are set aside cause no warning. They are listed in the result's ``set_aside``.
     """
-    return solve(portfolio, quiet_set(preferences), criterion=SureSum.name, **options)
+    return solve(portfolio, preferences.utility_set(quiet=True), criterion=SureSum.name, **options)
 
 
 def guarantee(result: Result, wealth: float) -> str:
@@ -134,8 +125,9 @@ class _Conversation:
         if self.on_disk and self.preferences != self.on_disk:
             self.keep(self.preferences.answers)
         self.added = 0  # answers in this sitting, less those undone
+        self.had_enough = False  # whether more questions were once called not worth it
         self.skipped: list[Choice] = []
-        self.said: dict[str, str] = {}  # the last word on each topic
+        self.assumptions: list[str] = []  # as they were last said
         self.warned: set[str] = set()
 
     def read_file(self) -> Preferences | None:
@@ -153,12 +145,10 @@ class _Conversation:
     def run(self, questions: int | None) -> None:
         """Ask until there are enough answers or she stops, and end with the two sums."""
         self.introduce()
-        had_enough = False
-        if self.preferences.answers:
-            self.show_progress()
-            had_enough = self.has_enough()
-        while self.added < (QUESTIONS if questions is None else questions) and self.take_turn():
-            if not had_enough and (had_enough := self.has_enough()) and questions is None:
+        self.show_progress()
+        may_stop = questions is None and not self.had_enough  # or she has come back for more
+        while self.added < (QUESTIONS if questions is None else questions):
+            if not self.take_turn() or (may_stop and self.had_enough):
                 break
         if self.preferences.answers:
             self.conclude()
@@ -170,14 +160,14 @@ class _Conversation:
                 "This is a demonstration on the returns of 1973 to 1994, and no advice for today's "
                 "markets. For a table of your own, use --data."
             )
-        period = period_name(returns)
+        _, length = period(returns)
         self.say(
-            f"You have {self.money(1)} to invest for {'' if period[0].isdigit() else 'one '}"
-            f"{period}. Each question offers a sure gain or loss on that sum, or the toss of a "
-            "fair coin. Say which you would really take: there is no right answer."
+            f"You have {self.money(1)} to invest for {length}. Each question offers a sure gain or "
+            "loss on that sum, or the toss of a fair coin. Say which you would really take: there "
+            "is no right answer."
         )
         if not self.preferences.shape_is_open:
-            self.say_shape()
+            self.say_assumptions(set_aside=())
         self.say(KEYS)
 
     def take_turn(self) -> bool:
@@ -200,15 +190,13 @@ class _Conversation:
         return reply != "quit"
 
     def listen(self) -> str:
-        while True:
-            try:
-                typed = understood(self.read("> "))
-            except EOFError:
-                self.write("")
-                return "quit"
-            if typed:
-                return typed
-            self.say(KEYS)
+        try:
+            while not (reply := understood(self.read("> "))):
+                self.say(KEYS)
+        except EOFError:
+            self.write("")
+            return "quit"
+        return reply
 
     def add(self, answer: Answer) -> None:
         try:
@@ -228,8 +216,7 @@ class _Conversation:
             self.keep(answers[:-1])
             self.added -= 1
             self.say(f"Answer {len(answers)} is undone.")
-            if answers[:-1]:
-                self.show_progress()
+            self.show_progress()
 
     def catch_up(self) -> bool:
         """Take in what another sitting or an editor has saved. Return whether there was any."""
@@ -252,17 +239,29 @@ class _Conversation:
             save(fitted)
 
     def show_progress(self) -> None:
+        """Show what the answers lead to, and say once when more of them are not worth it."""
+        answers, interviewer = self.preferences.answers, self.interviewer
+        if not answers:
+            return
         result = self.show_portfolio(BETWEEN_QUESTIONS)
         amount = self.money.at_least(result.value)
         self.say(f"On the table alone, it is worth at least {amount} for sure to you.")
+        may_be_enough = len(answers) >= FEWEST and not self.had_enough
+        if may_be_enough and interviewer.still_to_gain(answers, result.x) < interviewer.negligible:
+            self.had_enough = True
+            self.say(
+                "\nMore questions are no longer worth it. For people who answer as you do, they "
+                f"would add less than {self.money.at_most(interviewer.negligible)} on average to "
+                "what the portfolio is really worth."
+            )
 
     def conclude(self) -> None:
         """Lead with the sum that allows for the table being a sample, and then give the proved."""
         self.catch_up()
         self.write("\nWorking out the final figures...\n")
-        result, period = self.show_portfolio(AT_THE_END), period_name(self.portfolio.returns)
-        count = len(self.portfolio.returns)
-        rows = f"{count:,} {'period' if period[0].isdigit() else period}{'s' * (count != 1)}"
+        result = self.show_portfolio(AT_THE_END)
+        noun, _ = period(self.portfolio.returns)
+        rows = counted(len(self.portfolio.returns), noun)
         try:
             bound = confidence_bound(self.portfolio, result.worst_case.utilities, result)
             self.say(f"\n{estimate_sentence(self.money.at_least(bound.value), rows)} {bound.note}")
@@ -276,14 +275,7 @@ class _Conversation:
         if self.result is None or self.result.status != "optimal":
             self.result = self.solve(limits)
         result = self.result
-        self.say_shape()
-        self.say_if_new(
-            "contradictions",
-            "Your answers contradict each other, as most people's do. Set aside for now: "
-            f"{numbered(result.set_aside)}."
-            if result.set_aside
-            else "",
-        )
+        self.say_assumptions(result.set_aside)
         held = result.x[result.x.abs() >= 0.0005].sort_values(ascending=False, kind="stable")
         title = (
             "Your portfolio" if result.status == "optimal" else "The best portfolio found so far"
@@ -304,22 +296,8 @@ class _Conversation:
             raise KeyboardInterrupt
         return result
 
-    def has_enough(self) -> bool:
-        """Tell whether more questions are no longer worth it, and say so if they are not."""
-        answers = self.preferences.answers
-        if self.result is None or len(answers) < FEWEST:
-            return False
-        negligible = self.interviewer.negligible
-        if self.interviewer.still_to_gain(answers, self.result.x) >= negligible:
-            return False
-        amount = self.money.at_most(negligible)
-        self.say(
-            "\nMore questions are no longer worth it. For people who answer as you do, they would "
-            f"add less than {amount} on average to what the portfolio is really worth."
-        )
-        return True
-
-    def say_shape(self) -> None:
+    def say_assumptions(self, set_aside: tuple[int, ...]) -> None:
+        """Name the shape and any answers that are set aside, unless they are as they were."""
         me = self.preferences
         shape = shape_named(me.shape)
         text = "By your answers so far, the" if me.shape_is_open else "The"
@@ -328,17 +306,20 @@ class _Conversation:
             text += f": {shape.assumption}"
         if shape.turns_at_status_quo and me.status_quo not in (None, 1):
             text += f", with its turn at {self.money(me.status_quo or 0)}"
-        self.say_if_new("shape", f"{text}.")
-
-    def say_if_new(self, topic: str, text: str) -> None:
-        if text and text != self.said.get(topic):
-            self.say(text)
-        self.said[topic] = text
+        sentences = [f"{text}."]
+        if set_aside:
+            sentences.append(
+                "Your answers contradict each other, as most people's do. Set aside for now: "
+                f"{numbered(set_aside)}."
+            )
+        for sentence in sentences:
+            if sentence not in self.assumptions:
+                self.say(sentence)
+        self.assumptions = sentences
 
     def say_what_is_saved(self) -> None:
-        count = len(self.preferences.answers)
         if self.on_disk:
-            self.write(f"\n{self.path} holds {count} answer{'' if count == 1 else 's'}.")
+            self.write(f"\n{self.path} holds {counted(len(self.preferences.answers), 'answer')}.")
         else:
             self.write(f"\nThere is no answer yet, so {self.path} was not created.")
 

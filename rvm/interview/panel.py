@@ -49,13 +49,13 @@ class Panel:
         middles = ((grid[1:] + grid[:-1]) / 2).clip(outcomes[0], outcomes[-1])
         slopes, turns = _relative_slopes((middles - turn) / TYPICAL)
 
-        least = np.diff(table.at(grid)[0])
-        mass, means = table.cells(grid)
+        cells = table.on(grid)
+        least, mass = np.diff(cells.lower), cells.mass
         rises = _within_bounds(slopes * (least + mass), least, least + mass)
         # Keep those that have the shape and meet the conditions, or else those that come nearest.
         higher, lower = table.shape.order(grid, mass)
         misshapen = np.log(slopes[:, lower] / slopes[:, higher])
-        unmet = (rises - least) @ means[1:].T - table.rhs[1:]
+        unmet = (rises - least) @ cells.phi[1:].T - table.rhs[1:]
         breaches = np.hstack([misshapen, unmet]).max(axis=1, initial=0.0)
         kept = breaches <= np.quantile(breaches, 0.03) + 1e-9
         values = np.pad(rises[kept].cumsum(axis=1), [(0, 0), (1, 0)])

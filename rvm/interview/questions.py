@@ -9,7 +9,6 @@ proved to be worth more. So a question's score also counts what it adds to the p
 
 import contextlib
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, replace
 from itertools import pairwise
@@ -18,16 +17,15 @@ from typing import Any
 import numpy as np
 
 from rvm import lp
-from rvm.checks import Array, number
+from rvm.checks import Array
 from rvm.decisions.constraints import Constraint
 from rvm.decisions.portfolio import Portfolio
-from rvm.errors import DataWarning, InputError
+from rvm.errors import InputError
 from rvm.interview.aim import TOSS, aimed_scores
 from rvm.interview.panel import Panel
 from rvm.interview.stakes import Choice, Stakes, round_sum, usual_range
-from rvm.money import LEAST_WEALTH, WEALTH
+from rvm.money import WEALTH
 from rvm.preferences.shapes import ANY, CONCAVE, GOAL, S_SHAPED, Shape
-from rvm.preferences.utility_set import UtilitySet
 from rvm.preferences_file import Answer, Preferences
 from rvm.solvers.dispatch import SLIVER
 
@@ -117,7 +115,7 @@ class Interviewer:
         value, chance = value_of_information(gambles, worth), gambles.mean(axis=1)
         # Where no answer would change anything, prefer a close call to an obvious one.
         scores = TIE_BREAK * self.stakes.step * chance * (1 - chance)
-        table = quiet_set(self.fit(answers)).table
+        table = self.fit(answers).utility_set(quiet=True).table
         implied = _implied(questions, answers, table.shape if self.blank.shape_is_open else ANY)
         if (len(answers) + 1) % CHECK_EVERY == 0 and implied.any():
             # Take the check that is most likely to expose a mistake or a shape that is wrong.
@@ -196,13 +194,6 @@ class Interviewer:
         return questions
 
 
-def quiet_set(preferences: Preferences) -> UtilitySet:
-    """Return her set, with no warning of answers that are set aside."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        return preferences.utility_set()
-
-
 def value_of_information(gambles: np.ndarray, worth: Array) -> Array:
     """Return what each question's answer adds to the mean worth of the best portfolio.
 
@@ -243,9 +234,7 @@ def new_preferences(returns: Any, shape: str = CONCAVE.name, wealth: float = WEA
         low = max(unit * (math.floor(min(least, 0) / unit) - 1), -1)
         high = unit * (math.ceil(max(most, 0) / unit) + 1)
     domain = (round(1 + low, 12), round(1 + high, 12))
-    return Preferences(
-        domain=domain, shape=shape, wealth=number(wealth, "The wealth", LEAST_WEALTH)
-    )
+    return Preferences(domain=domain, shape=shape, wealth=wealth)
 
 
 def _table(returns: Any) -> Array:

@@ -59,11 +59,13 @@ class Stakes:
     Attributes:
         step: A round sum of money, as a share of wealth.
         counts: The numbers of steps, which are consecutive.
+        outcomes: 1 plus each of those.
         usual: A bad and a good outcome of equal weights.
     """
 
     step: float
     counts: Array
+    outcomes: Array
     usual: tuple[float, float]
 
     @classmethod
@@ -82,18 +84,13 @@ class Stakes:
         first, last = max(bad - width, least, domain[0]), min(good + width, most, domain[1])
         counts = np.arange(round((first - 1) / step), round((last - 1) / step) + 1)
         outcomes = np.round(1 + step * counts, 12)
-        counts = counts[(domain[0] <= outcomes) & (outcomes <= domain[1])]
-        if not len(counts):
+        inside = (domain[0] <= outcomes) & (outcomes <= domain[1])
+        if not inside.any():
             raise InputError(
                 f"The portfolio's outcomes lie around {(bad + good) / 2:.3g}, far from the domain "
                 f"[{domain[0]:g}, {domain[1]:g}] of the preferences. Start a new file."
             )
-        return cls(step, counts, (bad, good))
-
-    @property
-    def outcomes(self) -> Array:
-        """The outcomes themselves, in increasing order."""
-        return np.round(1 + self.step * self.counts, 12)
+        return cls(step, counts[inside], outcomes[inside], (bad, good))
 
     def questions(self, bad: float, good: float, fine: bool = False) -> Array:
         """Return every question in this range, as rows of the outcomes (sure, low, high).

@@ -92,8 +92,11 @@ class Preferences:
         def check(key: str, read: Any, *arguments: Any) -> None:
             object.__setattr__(self, key, entries.field(vars(self), key, read, *arguments))
 
-        check("domain", _domain)
-        check("reference", _reference, self.domain)
+        check("domain", entries.pair)
+        check("domain", interval)
+        with place('"reference"'):
+            entries.curve(self.reference, self.domain).normalised()
+        check("reference", _plain)
         check("band", _band)
         check("shape", entries.word, SHAPES)
         if self.status_quo is not None:
@@ -107,7 +110,8 @@ class Preferences:
                 raise DataError('Give either "bounds", or "reference" and "band".')
             if not shape_named(self.shape).free:
                 raise DataError('A "shape" is relative to a "reference". Give one, with a "band".')
-            check("bounds", _bounds, self.domain)
+            entries.field(vars(self), "bounds", entries.bounds, self.domain)
+            check("bounds", _plain)
         if self.wealth is not None:
             check("wealth", entries.number, LEAST_WEALTH)
         check("answers", entries.items)
@@ -244,11 +248,6 @@ def read_preferences(path: str | os.PathLike[str]) -> Preferences:
     return preferences
 
 
-def as_preferences(given: Preferences | str | os.PathLike[str]) -> Preferences:
-    """Return the preferences themselves, or read them from a path."""
-    return given if isinstance(given, Preferences) else read_preferences(given)
-
-
 def _version(value: Any) -> None:
     version = entries.number(value)
     if version > FORMAT_VERSION and version.is_integer():
@@ -260,15 +259,6 @@ def _version(value: Any) -> None:
         raise DataError(f"There is no version {version:g}. Write {FORMAT_VERSION}.")
 
 
-def _domain(value: Any) -> tuple[float, float]:
-    return interval(entries.pair(value))
-
-
-def _reference(entry: Any, domain: tuple[float, float]) -> Any:
-    entries.curve(entry, domain).normalised()
-    return _plain(entry)
-
-
 def _band(value: Any) -> tuple[float, float]:
     rho1, rho2 = entries.pair(value)
     if not 0 <= rho1 <= 1 <= rho2:
@@ -277,11 +267,6 @@ def _band(value: Any) -> tuple[float, float]:
             "as multiples of the reference's, so give one from 0 to 1 and one of at least 1."
         )
     return rho1, rho2
-
-
-def _bounds(entry: Any, domain: tuple[float, float]) -> Any:
-    entries.bounds(entry, domain)
-    return _plain(entry)
 
 
 def _answers(given: Sequence[Any], domain: tuple[float, float]) -> tuple[Answer, ...]:

@@ -11,7 +11,6 @@ from playwright.sync_api import expect
 import rvm
 from rvm import cli
 from rvm.interview import pinned_envelope
-from rvm.interview.questions import quiet_set
 from tests.book.test_site import address, browser, page, visit  # noqa: F401 (fixtures)
 
 pytestmark = pytest.mark.site
@@ -49,7 +48,8 @@ def test_the_download_gives_the_same_portfolio_through_solve(
 
     # The range for a loss of 1,000 is rounded outwards.
     least, most = re.search(r"hurts (\S+) to (\S+)", tab.locator(".try-loss").inner_text()).groups()
-    (low,), (high,) = pinned_envelope(quiet_set(rvm.read_preferences(file)), [0.9], (1, 1.2))
+    utilities = rvm.read_preferences(file).utility_set(quiet=True)
+    (low,), (high,) = pinned_envelope(utilities, [0.9], (1, 1.2))
     assert -1e-3 <= -high - float(least) < 0.101 and -1e-3 <= float(most) + low < 0.101
 
     # The same replies in a terminal meet the same questions.

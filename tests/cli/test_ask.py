@@ -13,32 +13,32 @@ import pytest
 
 import rvm
 from rvm import cli
-from rvm.interview import Interviewer, advise, ask, conversation
+from rvm.interview import advise, ask, conversation, panel
 from rvm.simulation import Crra
 from rvm.solvers.monitor import Monitor
 
 RETURNS = rvm.paper_returns().iloc[:12, [0, 4, 7]]
-INTERVIEWERS, ADVICE = {}, {}
+ADVICE = {}
 
 
 @pytest.fixture(autouse=True)
-def shared_work(monkeypatch):
-    """Most sittings here start alike, so each panel is drawn and each solve is made only once."""
-
-    def interviewer(me, returns, constraints):
-        key = repr(replace(me, answers=())), returns.to_csv(), repr(constraints)
-        if key not in INTERVIEWERS:
-            INTERVIEWERS[key] = Interviewer(me, returns, constraints)
-        return INTERVIEWERS[key]
+def quick(request, monkeypatch):
+    """A small panel will do here. So will one node of each solve, which like sittings share."""
 
     def advice(me, portfolio, **limits):
-        key = str(me.to_dict()), portfolio.returns.to_csv(), repr((portfolio.constraints, limits))
+        key = str(me.to_dict()), portfolio.returns.to_csv(), repr(portfolio.constraints)
         if key not in ADVICE:
-            ADVICE[key] = advise(me, portfolio, **limits)
+            ADVICE[key] = advise(me, portfolio, node_limit=1)
         return ADVICE[key]
 
-    monkeypatch.setattr(conversation, "Interviewer", interviewer)
-    monkeypatch.setattr(conversation, "advise", advice)
+    monkeypatch.setattr(panel, "MEMBERS", 1000)
+    if "real_advice" not in request.fixturenames:
+        monkeypatch.setattr(conversation, "advise", advice)
+
+
+@pytest.fixture
+def real_advice():
+    """Ask for this to have every solve made, within the interview's own limits."""
 
 
 @pytest.fixture
@@ -83,7 +83,7 @@ def replies_of(person, lines):
     return read
 
 
-def test_the_portfolio_shown_is_the_one_that_solve_gives(run, me, data, capsys):
+def test_the_portfolio_shown_is_the_one_that_solve_gives(run, me, data, capsys, real_advice):
     code, out, _ = run("122121", "--questions", 4, "--wealth", "50,000")
     assert code == 0 and len(rvm.read_preferences(me).answers) == len(offers(out)) == 4
     cli.main(["solve", *data, "--preferences", str(me), "--confidence", "0.9", "--json"])
@@ -112,7 +112,7 @@ def test_a_short_table_gets_only_the_proved_sum(me):
     assert "no estimate" in lines[-3] and "5 years" in lines[-2]
 
 
-def test_the_portfolio_keeps_to_the_constraints(run):
+def test_the_portfolio_keeps_to_the_constraints(run, real_advice):
     code, out, _ = run("12", "--max-weight", 0.6, "--max-assets", 2)
     for line in re.findall(r"(?:Your portfolio|so far): .*", out):
         shares = [float(share) for share in re.findall(r"([\d.]+)%", line)]
@@ -198,6 +198,13 @@ def test_a_piped_line_that_is_not_understood_stops_the_run(run, me, line):
     assert code == 1 and "Line 2" in err and len(rvm.read_preferences(me).answers) == 1
 
 
+def test_at_a_terminal_a_line_that_is_not_understood_is_asked_again(run, me):
+    typed = io.StringIO("yes\n2\n")
+    typed.isatty = lambda: True
+    code, out, _ = run(typed)
+    assert code == 0 and out.count("Type 1 or 2") == 2 and "holds 1 answer." in out
+
+
 def test_a_name_with_a_tilde_works_and_a_loop_of_links_is_refused(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rvm.Preferences().save("~me.json")
@@ -207,8 +214,7 @@ def test_a_name_with_a_tilde_works_and_a_loop_of_links_is_refused(tmp_path, monk
         ask("loop", RETURNS, read=pytest.fail)
 
 
-def test_two_sittings_make_the_same_file_as_one(run, me, monkeypatch):
-    monkeypatch.setattr(conversation, "Interviewer", Interviewer)  # Each sitting draws its own.
+def test_two_sittings_make_the_same_file_as_one(run, me):
     run("121", "--wealth", 500)
     whole = me.read_bytes()
     me.unlink()
@@ -268,14 +274,14 @@ def test_a_missing_folder_is_refused_before_any_question(tmp_path):
         ask(tmp_path / "nowhere" / "me.json", RETURNS, read=pytest.fail)
 
 
-def test_a_contradiction_is_named_and_is_no_warning(run, me):
+def test_a_contradiction_is_named_and_is_no_warning(run, me, real_advice):
     gamble = rvm.Lottery([0.9, 1.3])
     rvm.Preferences(shape="concave", answers=[(1.0, gamble), (gamble, 1.05)]).save(me)
     _, out, err = run("q")
     assert "Set aside for now: answer 1." in " ".join(out.split()) and "warning" not in err
 
 
-def test_it_stops_when_more_questions_are_not_worth_it(me):
+def test_it_stops_when_more_questions_are_not_worth_it(me, real_advice):
     lines = []
     read = replies_of(Crra(5), lines)
     count = len(ask(me, RETURNS, read=read, write=lines.append).answers)
@@ -290,13 +296,12 @@ def test_returns_that_leave_nothing_to_ask(me):
     assert any("No question is left" in line for line in lines)
 
 
-def test_ctrl_c_during_a_solve_keeps_the_answer(run, me, monkeypatch):
+def test_ctrl_c_during_a_solve_keeps_the_answer(run, me, monkeypatch, real_advice):
     def stop(monitor, nodes=0):
         monitor.interrupted = True
         return "interrupted"
 
     monkeypatch.setattr(Monitor, "stop", stop)
-    monkeypatch.setattr(conversation, "advise", advise)
     code, out, _ = run("111")
     assert code == 130 and "holds 1 answer." in out
     assert len(rvm.read_preferences(me).answers) == 1

@@ -8,7 +8,7 @@ import pytest
 
 import rvm
 from rvm import Lottery
-from rvm.preferences_file import MOST_ANSWERS, Answer, Preferences, as_preferences, read_preferences
+from rvm.preferences_file import MOST_ANSWERS, Answer, Preferences, read_preferences
 
 STORED = Path(__file__).with_name("version_1.json")
 SMALL, LARGE = Lottery([0.9, 1.2]), Lottery([0.9, 1.3])
@@ -89,7 +89,7 @@ def test_random_answers_survive_saving_and_pickling(tmp_path):
         gamble = Lottery(rng.uniform(0.5, 2, size), rng.dirichlet(np.ones(size)))
         preferences = preferences.with_answer(gamble, rng.uniform(0.5, 2))
     preferences.save(tmp_path / "me.json")
-    assert as_preferences(tmp_path / "me.json") == as_preferences(preferences)
+    assert read_preferences(tmp_path / "me.json") == preferences
     assert pickle.loads(pickle.dumps(preferences)) == preferences
     assert replace(preferences, answers=preferences.answers[::-1]) != preferences
     assert Answer(1, SMALL) != Answer(1, Lottery([0.9, 1.2], [0.4, 0.6]))

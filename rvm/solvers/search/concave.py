@@ -115,6 +115,8 @@ class Route(Tree[IntegerBox]):
             close = POLISH * master.gap if self.polishes else CLOSE * (excess + master.gap)
             if excess - value <= close or not changed or self.monitor.stop():
                 break
+            if box is not self.root and value > 0 and self.setting.settle(x) is None:
+                break  # No cut can rule this box out.
             if box is self.root and value <= at_centre:  # Solutions jump about, so cut halfway too.
                 y = (y + self.centre) / 2
                 value, curve = master.lowest(y)

@@ -54,10 +54,10 @@ class Fitter:
         self.bounds = np.zeros(3 * m), np.append(cells.mass / widths, np.full(2 * m, np.inf))
 
         # The rows are those of a member, and then the bends (m − 1).
-        (starts, *entries), (floor, ceiling) = cells.rows(cells.mass / widths)
+        (starts, rows, values), (floor, ceiling) = cells.rows(cells.mass / widths)
         bend = len(floor) + np.arange(m - 1)
         self.matrix = lp.with_entries(
-            (np.pad(starts, (0, 2 * m), "edge"), *entries),
+            (np.pad(starts, (0, 2 * m), "edge"), rows, values),
             (bend, slope[1:], 1.0),
             (bend, slope[:-1], -1.0),
             (bend, lift[:-2], units[:-2] / widths[:-1]),

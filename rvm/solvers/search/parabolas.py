@@ -86,7 +86,7 @@ class ParabolaTables:
 
     def _tabulate(self, majorant: Majorant, place: int) -> None:
         t, cells = majorant.t, slice(place * CELLS, (place + 1) * CELLS)
-        convex = np.interp(self.points, t, majorant.convex)
+        convex = np.asarray(np.interp(self.points, t, majorant.convex))
         centres = self.points[:-1] + self.width / 2
         heights = np.interp(centres, t, majorant.concave)
         slopes = majorant.slopes[t[1:-1].searchsorted(centres)] * self.width

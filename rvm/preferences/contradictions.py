@@ -223,8 +223,7 @@ class _Milp:
         self.highs = lp.quiet_highs(matrix, *sides, 0 * ones, ones, binary)
         self.trusted = not lp.distrust(matrix, 0 * ones, ones, binary)
         nodes = min(max(node_limit, 1), 2**31 - 1)  # The root counts as a node.
-        for option, value in (OPTIONS | {"mip_max_nodes": nodes}).items():
-            self.highs.setOptionValue(option, value)
+        lp.set_options(self.highs, mip_max_nodes=nodes, **OPTIONS)
 
     def fewest(self) -> tuple[Flags | None, int]:
         """Return the best choice that HiGHS finds, if any, and a lower bound on its size."""

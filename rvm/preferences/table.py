@@ -74,11 +74,6 @@ class Table:
         lower = np.interp(t, self.knots, self.lower)
         return replace(self, knots=grid, lower=lower, phi=means, sums=sums)
 
-    def cells(self, grid: Array) -> tuple[Array, Array]:
-        """Return the mass of D between neighbouring points, and the mean of each phi under it."""
-        cells = self.on(grid)
-        return cells.mass, cells.phi
-
     def rows(self, most: Array) -> tuple[lp.Columns, lp.Sides]:
         """Return the rows of an LP that make θ a member, and their limits:
 

@@ -24,12 +24,16 @@ class Top:
         z: Where the lowest cut is highest.
         costs: Reduced costs. The bound falls at this rate as a variable leaves its better end.
         weights: The multiplier of each cut.
+        normal, limit: The rows summed with their multipliers, as normal·z ≤ limit. The bound
+            falls by any slack in that.
     """
 
     bound: float
     z: Array
     costs: Array
     weights: Array
+    normal: Array
+    limit: float
 
 
 def highest_point(
@@ -45,7 +49,7 @@ def highest_point(
 
     z, prices, status = (lower + upper) / 2, np.zeros(len(sides)), lp.run(solver, stop)
     if status == lp.INFEASIBLE:
-        return Top(-np.inf, z, 0 * z, np.zeros(len(cuts)))
+        return Top(-np.inf, z, 0 * z, np.zeros(len(cuts)), 0 * z, 0.0)
     if status == lp.OPTIMAL:
         solution = solver.getSolution()
         z = np.clip(solution.col_value[:-1], lower, upper)
@@ -54,7 +58,8 @@ def highest_point(
         prices[len(cuts) - 1] = 1.0  # The last cut gives a bound by itself.
 
     weights, prices = np.split(prices / max(prices[: len(cuts)].sum(), 1), [len(cuts)])
+    normal, limit = np.bincount(rows.col, prices[rows.row] * rows.data, len(z)), prices @ limits
     blend = weights @ cuts
-    costs = blend[:-1] - np.bincount(rows.col, prices[rows.row] * rows.data, len(z))
-    most = np.maximum(costs * lower, costs * upper).sum()
-    return Top(float(1 - weights.sum() + blend[-1] + prices @ limits + most), z, costs, weights)
+    costs = blend[:-1] - normal
+    bound = 1 - weights.sum() + blend[-1] + limit + np.maximum(costs * lower, costs * upper).sum()
+    return Top(float(bound), z, costs, weights, normal, float(limit))

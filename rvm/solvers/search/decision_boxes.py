@@ -13,8 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rvm.checks import Array
+from rvm.decisions.polyhedron import BLOCK
 from rvm.decisions.recourse import Response
 from rvm.errors import UnboundedError
+from rvm.lp import Sides
 from rvm.preferences import adversary
 from rvm.solvers.search import listing
 from rvm.solvers.search.best import FEASIBLE, INTEGRALITY, Incumbent
@@ -42,6 +44,10 @@ class DecisionBox:
     lower: Array
     upper: Array
     cuts: Array
+
+    def with_cut(self, cut: Array) -> "DecisionBox":
+        """Return the box with one more cut."""
+        return replace(self, cuts=np.vstack([self.cuts, cut]))
 
 
 class DecisionBoxes(Tree[DecisionBox]):
@@ -80,8 +86,9 @@ class DecisionBoxes(Tree[DecisionBox]):
         if (response := self.stages.respond(z)) is None:
             return 1.0
         y = at = response.outcomes
+        graph, intervals = self.members.graphs[0], self._intervals(box, self._top(box), z, response)
         for _ in range(QUICK_ROUNDS):
-            box = self._with_cut(box, z, response, self.members.graphs[0], at)
+            box = box.with_cut(self._cut(z, response, graph, intervals, at))
             top = self._top(box)
             # Lines that all touch at the mean give Jensen's inequality for the concave envelope.
             at = np.full(len(y), self.p @ (y + response.slopes @ (top.z - z)))
@@ -124,7 +131,8 @@ class DecisionBoxes(Tree[DecisionBox]):
                 self.reach = np.maximum(self.reach, np.sqrt(self.p @ response.slopes**2))
                 inside = stages.first.violation(z, integer=False) <= FEASIBLE
                 graph, lead = self._member(z, response, inside)
-                box = self._with_cut(box, z, response, graph, at=response.outcomes)
+                intervals = self._intervals(box, top, z, response)
+                box = box.with_cut(self._cut(z, response, graph, intervals, at=response.outcomes))
                 if inside and (own_cut := box.cuts[-1] @ np.append(z, 1.0)) > height:
                     peak, height, peak_lead = z, own_cut, lead
             top = self._top(box)
@@ -149,19 +157,34 @@ class DecisionBoxes(Tree[DecisionBox]):
             return self.members.lowest(response.outcomes)
         return graph, lead
 
-    def _with_cut(
-        self, box: DecisionBox, z: Array, response: Response, graph: Graph, at: Array
-    ) -> DecisionBox:
-        """Add the cut from the tangent planes at z, and the lines lowest `at` these outcomes."""
-        y, slopes, half = response.outcomes, response.slopes, (box.upper - box.lower) / 2
-        centre, radius = y + slopes @ (box.lower + half - z), abs(slopes) @ half
+    def _intervals(self, box: DecisionBox, top: Top, z: Array, response: Response) -> Sides:
+        """Return the least and greatest values of the tangent planes, where the box matters."""
+        slopes, half = response.slopes, (box.upper - box.lower) / 2
+        middle = box.lower + half
+        centre, radius = response.outcomes + slopes @ (middle - z), abs(slopes) @ half
         low, high = centre - radius, centre + radius
+        # Only a thin slab along the binding rows can beat the target, so moves across it are short.
+        length = top.normal**2 @ half**2
+        if length > 1e-30 and isinstance(slopes, np.ndarray):
+            across = slopes @ (top.normal * half**2) / length
+            thickness = max(top.bound - self.best.target, 0.0) + 1e-12
+            centre = centre + across * (top.limit - thickness / 2 - top.normal @ middle)
+            radius = abs(across) * thickness / 2
+            for part in np.array_split(np.arange(len(radius)), slopes.size // BLOCK + 1):
+                radius[part] += abs(slopes[part] - np.outer(across[part], top.normal)) @ half
+            low, high = (centre - radius).clip(low, high), (centre + radius).clip(low, high)
         if not self.stages.has_recourse:  # The planes are the outcomes themselves.
             low, high = low.clip(*self.setting.ranges), high.clip(*self.setting.ranges)
-        heights, steepness = graph.lines(low, high, at)
-        lead = self.p @ (heights + steepness * (y - at)) - self.best.baseline(graph.member)
-        a = (self.p * steepness) @ slopes
-        return replace(box, cuts=np.vstack([box.cuts, np.append(a, lead - a @ z)]))
+        return low, high
+
+    def _cut(
+        self, z: Array, response: Response, graph: Graph, intervals: Sides, at: Array
+    ) -> Array:
+        """Return (a, b) with a lead of at most a·z + b, from lines lowest `at` these outcomes."""
+        heights, steepness = graph.lines(*intervals, at)
+        heights += steepness * (response.outcomes - at)
+        a = (self.p * steepness) @ response.slopes
+        return np.append(a, self.p @ heights - self.best.baseline(graph.member) - a @ z)
 
     def _fractions(self, z: Array) -> Array:
         """Return how far each integer variable is from an integer."""
@@ -169,12 +192,15 @@ class DecisionBoxes(Tree[DecisionBox]):
         return np.where(self.integer & (fractions > INTEGRALITY), fractions, 0.0)
 
     def _split(self, box: DecisionBox, top: Top, excess: float) -> Expansion[DecisionBox]:
-        """Trim a box and split it. One that is as good as a point is bounded in another way."""
+        """Trim a box, and branch unless that has done the work of a split."""
         if (child := self._trimmed(box, top)) is None:
             return -np.inf, ()
+        sides, before = child.upper - child.lower, box.upper - box.lower
+        if self.reach @ sides < self.reach @ before / 2:
+            return top.bound, (child,)
         if branch := self._branching_point(child, top, excess):
             return top.bound, self._halves(child, *branch)
-        if (child.upper - child.lower < box.upper - box.lower)[self.integer].any():
+        if (sides < before)[self.integer].any():
             return top.bound, (child,)
         return self._last_resort(box, top), ()
 
@@ -183,8 +209,8 @@ class DecisionBoxes(Tree[DecisionBox]):
     ) -> tuple[np.intp, float] | None:
         """Return a variable and where to split it, unless the box is as good as a point.
 
-        Any box around the peak keeps its `excess` over the target. If it has any,
-        the relaxation is to blame, and a fractional variable is split. Otherwise a long side is.
+        Any box around the peak keeps its `excess` over the target. If it has any, the relaxation
+        is to blame, and a fractional variable is split. Otherwise a long side is.
         """
         sides, reach = box.upper - box.lower, self.reach
         lengths = reach * sides  # in outcomes

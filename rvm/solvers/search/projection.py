@@ -92,7 +92,7 @@ class ProjectedBoxes(Boxes):
         least = np.where(y < -2 * SHALLOW, -np.inf, y - self.intercepts)
         for k, level in enumerate(least):
             highs.changeRowBounds(first + k, level, np.inf)
-        if lp.run_long(highs, self.setting.monitor.stop) != lp.OPTIMAL:
+        if lp.run(highs, self.setting.monitor.stop) != lp.OPTIMAL:
             return
         solution = highs.getSolution()
         x = np.clip(solution.col_value[:-1], model.lower, model.upper)

@@ -94,6 +94,8 @@ def render(
         warnings=list(dict.fromkeys([*reading.warnings, *warnings])),
         limits=sentences(study.portfolio.constraints),
         holdings=_holdings(study.result.x, refits, money),
+        assets=study.returns.agg(["mean", "min", "max"]).T,
+        facts_of_choices=study.describe(study.returns @ choices),
         choices=choices.sort_values(list(study.by_criterion), key=abs, ascending=False),
         seen=study.describe(outcomes).rename(NAMES),
         seen_figure=_drawn(partial(figures.outcomes, outcomes, NAMES, noun)),

@@ -11,9 +11,9 @@ import pandas as pd
 from benchmarks.instances import Instance
 from rvm import checks
 from rvm.errors import InputError
-from rvm.guards import Notes
 from rvm.reader.cells import read_sheets
 from rvm.reader.columns import check_length, choose_assets
+from rvm.reader.notes import Notes
 from rvm.reader.scenarios import MISSING_RULES, make_scenarios, parse_horizon
 from rvm.reader.tables import choose_table
 from rvm.reader.units import UNITS, read_values

@@ -19,10 +19,10 @@ from rvm.checks import whole
 from rvm.decisions.portfolio import Portfolio
 from rvm.decisions.portfolio_model import Constraint
 from rvm.errors import DataError, DataWarning, DomainWarning, InputError, SolverError
-from rvm.guards import Notes
 from rvm.preferences.criteria import default_criterion
 from rvm.preferences.utility_set import UtilitySet
 from rvm.preferences_file import Preferences, read_preferences
+from rvm.reader.notes import Notes
 from rvm.reader.periods import read_periods
 from rvm.reader.spellings import is_period
 from rvm.solvers.benchmark import criterion_for

@@ -1,8 +1,7 @@
-"""Doubts about a table of returns, whether it is a file or a frame, and how to word them."""
+"""Tell a table of returns from its look-alikes, whether it comes from a file or is a frame."""
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass, field
 from statistics import median_low
 
 import numpy as np
@@ -21,20 +20,6 @@ LOG_RETURN = re.compile(r"(\b|_)(log|ln)[ _.-]?ret", re.IGNORECASE)
 QUOTE = re.compile(r"^(open|high|low|close)$", re.IGNORECASE)
 # The key in a frame's `attrs` for the doubts that have been raised, so that each is raised once.
 RAISED = "rvm.doubts"
-
-
-@dataclass(frozen=True)
-class Notes:
-    """What is said while a file is read: plain facts, and warnings that deserve a second look."""
-
-    facts: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    alarms: list[str] = field(default_factory=list)
-
-    def alarm(self, *messages: str) -> None:
-        """Add warnings which say that the returns themselves may be wrong."""
-        self.warnings.extend(messages)
-        self.alarms.extend(messages)
 
 
 def counted(count: int, noun: str) -> str:

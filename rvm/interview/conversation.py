@@ -17,13 +17,13 @@ from rvm.decisions.constraints import Constraint
 from rvm.decisions.portfolio import Portfolio
 from rvm.errors import DataError, InputError
 from rvm.files import check_writable, locate
+from rvm.guards import counted
 from rvm.interview.questions import Interviewer, new_preferences
 from rvm.interview.stakes import Choice
 from rvm.money import WEALTH, Money, estimate_sentence, period, table_sentence
 from rvm.preferences.criteria import SureSum
 from rvm.preferences.shapes import shape_named
 from rvm.preferences_file import LINEAR, Answer, Preferences, read_preferences
-from rvm.reader.notes import counted
 from rvm.solvers.dispatch import solve
 from rvm.solvers.result import Result
 

@@ -2,7 +2,8 @@
 
 A file passes through `cells` (rows of text), `tables` (one table), `headers`, `periods` and
 `columns` (its assets, oldest period first), `units` (prices, or returns as fractions) and
-`scenarios` (no gaps, one row per horizon). `spellings` reads one cell, and `suspects` warns.
+`scenarios` (no gaps, one row per horizon). `spellings` reads one cell, `spacing` measures the time
+between rows, and `suspects` warns.
 """
 
 import os
@@ -17,10 +18,12 @@ import pandas as pd
 from rvm import checks
 from rvm.errors import DataError, DataWarning, InputError
 from rvm.files import locate
-from rvm.guards import RAISED, Notes, counted, doubts, listed
+from rvm.guards import RAISED, counted, doubts, listed
 from rvm.reader.cells import UNSAVED, Table, read_sheets
 from rvm.reader.columns import check_length, choose_assets
-from rvm.reader.scenarios import HORIZONS, MISSING_RULES, make_scenarios, parse_horizon, period_name
+from rvm.reader.notes import Notes
+from rvm.reader.scenarios import HORIZONS, MISSING_RULES, make_scenarios, parse_horizon
+from rvm.reader.spacing import period_name
 from rvm.reader.suspects import mixed_currencies, price_jumps
 from rvm.reader.tables import choose_table
 from rvm.reader.units import UNITS, read_values

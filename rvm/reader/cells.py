@@ -21,7 +21,8 @@ from typing import IO, Any
 
 from rvm import limits
 from rvm.errors import DataError, RvmError
-from rvm.guards import Notes, listed
+from rvm.guards import listed
+from rvm.reader.notes import Notes
 from rvm.reader.spellings import CURRENCY, is_date, is_number
 
 Row = tuple[int, list[str]]  # the line number and the cells

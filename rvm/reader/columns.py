@@ -14,11 +14,12 @@ import pandas as pd
 
 from rvm import limits
 from rvm.errors import DataError
-from rvm.guards import PROBABILITY, VOLUME, Notes, counted, listed, named
+from rvm.guards import PROBABILITY, VOLUME, counted, listed, named
 from rvm.reader.cells import SHORTEN, Table
-from rvm.reader.headers import CHOOSE, PRICES, Column, quote_field, read_columns
+from rvm.reader.headers import PRICES, Column, quote_field, read_columns
+from rvm.reader.notes import CHOOSE, Notes
 from rvm.reader.periods import attach_labels, read_labels, read_periods, refuse_unknown_order
-from rvm.reader.scenarios import usual_days
+from rvm.reader.spacing import usual_days
 from rvm.reader.spellings import MONTH, REWRITE, is_date, is_number, is_period
 from rvm.reader.tables import ASSET_WORDS, choose_table
 

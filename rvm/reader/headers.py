@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rvm.guards import LOG_RETURN, TIME_WORDS, Notes, named
+from rvm.guards import LOG_RETURN, TIME_WORDS, named
 from rvm.reader.cells import Table
+from rvm.reader.notes import Notes
 from rvm.reader.spellings import CURRENCY, MISSING, currency, is_number, parse_number
 from rvm.reader.tables import ASSET_WORDS, data_rows
 
-CHOOSE = "Choose the assets with --columns, by name or by column number."
 # The best price to take comes first.
 PRICES = ["adjclose", "adjustedclose", "adjusted", "close", "closing", "closelast", "last", "price"]
 FIELDS = {*PRICES, "open", "high", "low", "volume", "vol", "change", "dividends", "stocksplits"}

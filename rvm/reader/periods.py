@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from rvm.errors import DataError
-from rvm.guards import TIME_WORDS, Notes, listed
+from rvm.guards import TIME_WORDS, listed
 from rvm.reader.headers import Column
+from rvm.reader.notes import Notes
 from rvm.reader.spellings import CLOCK, MONTH, REWRITE, UNIX_TIME, date_words, is_count, is_period
 from rvm.reader.tables import ASSET_WORDS, LABEL_WORDS
 

@@ -1,4 +1,4 @@
-"""Make a scenario of each horizon, with no gap and nothing filled in, and name its period."""
+"""Make a scenario of each horizon, with no gap and nothing filled in."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ import pandas as pd
 
 from rvm import checks, limits
 from rvm.errors import DataError, InputError
-from rvm.guards import Notes, changes, counted, listed
+from rvm.guards import changes, counted, listed
+from rvm.reader.notes import Notes
+from rvm.reader.spacing import HOLIDAY, MONTH_DAYS, as_dates, odd_steps
 
 MISSING_RULES = ("error", "drop-rows", "drop-assets")
 HORIZONS = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}  # with pandas' codes
-HOLIDAY = 11  # the most days between two prices that a holiday explains: the Chinese New Year
-MONTH_DAYS = 30.44
 
 
 def parse_horizon(horizon: Any) -> int | str:
@@ -121,9 +121,9 @@ def _by_runs(
 
 def _warn_of_steps(labels: pd.Index, notes: Notes) -> None:
     """Warn where a row is not one period after the last. Weekends and holidays do not count."""
-    if (dates := _as_dates(labels)) is None:
+    if (dates := as_dates(labels)) is None:
         return
-    _, long, short = _odd_steps(dates)
+    _, long, short = odd_steps(dates)
     for steps, fault, remedy, tell in [
         (long, "skip ahead", "check for absent rows", notes.warnings.append),
         (short, "cover only part of a period", "delete such a row", notes.alarm),
@@ -144,7 +144,7 @@ def _compounded(returns: pd.DataFrame, runs: pd.Index) -> pd.DataFrame:
 
 def _by_calendar(values: pd.DataFrame, prices: bool, horizon: str, notes: Notes) -> pd.DataFrame:
     """Make a scenario of each week, month, quarter or year that the rows cover."""
-    if (dates := _as_dates(values.index)) is None:
+    if (dates := as_dates(values.index)) is None:
         raise DataError(f"A horizon of a {horizon} needs dated rows. Give --horizon a number.")
     periods = dates.to_period(HORIZONS[horizon])
     late, early = _part_periods(dates, horizon, notes)
@@ -180,7 +180,7 @@ def _part_periods(
 
     Such a row has no neighbour on that side, though one was due within the same period.
     """
-    usual, long, short = _odd_steps(dates)
+    usual, long, short = odd_steps(dates)
     code = HORIZONS[horizon]
     periods = dates.to_period(code)
     if usual > 1.2 * (periods[0].end_time - periods[0].start_time).days + 1:
@@ -232,64 +232,3 @@ def _without_gaps(returns: pd.DataFrame, missing: str, notes: Notes) -> pd.DataF
         )
     notes.warnings.append(f"Dropped {rows if by_row else assets}, because of {causes}.")
     return kept
-
-
-def _as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
-    """Return the local dates of some labels, if they are dates, periods or years."""
-    if labels.dtype.kind == "i" and labels.min() >= 1700 and labels.max() <= 2200:
-        return pd.to_datetime(labels.astype(str), format="%Y")
-    if isinstance(labels, pd.PeriodIndex):
-        return labels.to_timestamp()
-    return labels.tz_localize(None) if isinstance(labels, pd.DatetimeIndex) else None
-
-
-def period_name(returns: pd.DataFrame) -> str:
-    """Name the time from one row to the next, or say ``period`` if the labels do not show it.
-
-    Example:
-        >>> tables = [[2001, 2002], pd.bdate_range("2024-01-08", periods=30)[::3], ["up", "down"]]
-        >>> [period_name(pd.DataFrame(index=labels)) for labels in tables]
-        ['year', '3 days', 'period']
-    """
-    dates = _as_dates(returns.index)
-    if dates is None or len(dates) < 2 or dates.hasnans:
-        return "period"
-    days = dates.sort_values().to_numpy().astype("datetime64[D]")
-    steps = np.diff(days).astype(int)
-    usual = _usual(steps)
-    months = round(usual / MONTH_DAYS)
-    if months and abs(usual - MONTH_DAYS * months) < max(3, 0.04 * usual):
-        count, noun = (months, "month") if months % 12 else (months // 12, "year")
-    elif usual % 7 == 0:
-        count, noun = usual // 7, "week"
-    else:
-        if np.is_busday(days).all():  # The market is closed at weekends.
-            steps = np.busday_count(days[:-1], days[1:])
-        count = usual = _usual(steps)
-        noun = "day"
-    # Holidays move a date a little, and a few rows may be absent.
-    if not steps.all() or np.mean(abs(steps - usual) <= 0.2 * usual) < 0.6:
-        return "period"
-    if (count, noun) == (3, "month"):
-        return "quarter"
-    return noun if count == 1 else f"{count} {noun}s"
-
-
-def _usual(steps: np.ndarray) -> int:
-    return int(np.quantile(steps, 0.5, method="lower")) if steps.size else 1
-
-
-def usual_days(labels: pd.Index) -> int:
-    """Return the usual number of days from one date, period or year to the next."""
-    dates = _as_dates(labels.sort_values())
-    return 365 if dates is None else _odd_steps(dates)[0]
-
-
-def _odd_steps(dates: pd.DatetimeIndex) -> tuple[int, np.ndarray, np.ndarray]:
-    """Return the usual days from row to row, and mark the steps far longer and far shorter."""
-    steps = (dates[1:] - dates[:-1]).days.to_numpy()
-    usual = _usual(steps)
-    short = steps < usual - np.clip(0.2 * usual, 2, 20)
-    if usual in (29, 30, 31):  # Monthly rows do not share a month.
-        short |= (steps < usual) & (np.diff(dates.month) == 0)
-    return usual, steps > max(1.6 * usual, HOLIDAY), short

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rvm.errors import DataError
-from rvm.guards import Notes, changes, listed, volumes
-from rvm.reader.headers import CHOOSE, Column
-from rvm.reader.scenarios import usual_days
+from rvm.guards import changes, listed, volumes
+from rvm.reader.headers import Column
+from rvm.reader.notes import CHOOSE, Notes
+from rvm.reader.spacing import usual_days
 from rvm.reader.spellings import currency
 
 NEIGHBOURS = 12  # how far apart a low and its high may be, among columns sorted by their level

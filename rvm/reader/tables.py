@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from rvm.errors import DataError
-from rvm.guards import TIME_WORDS, Notes, counted, listed
+from rvm.guards import TIME_WORDS, counted, listed
 from rvm.reader.cells import Row, Table
+from rvm.reader.notes import Notes
 from rvm.reader.spellings import MISSING, REWRITE, is_count, is_date, is_number, is_period
 
 LABEL_WORDS = re.compile(r"|scenarios?|state|id|no\.?|#|row|obs|unnamed: [\d.]+", re.IGNORECASE)

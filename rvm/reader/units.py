@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rvm.errors import DataError
-from rvm.guards import Notes, changes, counted, listed, odd_columns
+from rvm.guards import changes, counted, listed, odd_columns
 from rvm.reader.columns import Assets
-from rvm.reader.headers import CHOOSE
+from rvm.reader.notes import CHOOSE, Notes
 from rvm.reader.spellings import CRSP_CODES, MISSING, has_percent, parse_number
 from rvm.reader.suspects import check_assets, check_last_row
 

@@ -26,8 +26,10 @@ class PinnedSet:
 
     def __init__(self, table: Table, points: Array, pins: tuple[float, float]) -> None:
         self.grid = np.unique(np.r_[table.grid, table.breaks, points, pins].clip(*table.domain))
-        cells, variables = table.on(self.grid), np.eye(len(self.grid))
-        shares, scale = variables[:-1], variables[-1]
+        cells = table.on(self.grid)
+        variables = np.eye(len(self.grid))
+        shares = variables[:-1]
+        scale = variables[-1]
         rises = cells.mass[:, None] * shares + np.diff(cells.lower)[:, None] * scale
         self.values = np.vstack([0 * scale, rises.cumsum(axis=0)])  # a row for each grid point
         low, high = self.values[self.grid.searchsorted(np.clip(pins, *table.domain))]
@@ -36,7 +38,8 @@ class PinnedSet:
         # Each row A·θ ≤ b becomes A·sθ − b·s ≤ 0, and so does θ ≤ 1. The first two are equations.
         members, (_, limits) = cells.polytope()
         rows = np.vstack([high - low, members @ shares - np.outer(limits, scale), shares - scale])
-        least, most = np.full(len(rows), -np.inf), np.zeros(len(rows))
+        least = np.full(len(rows), -np.inf)
+        most = np.zeros(len(rows))
         least[:2] = most[:2] = 1, 0
         bounds = np.zeros(len(scale)), np.full(len(scale), np.inf)
         self.highs = lp.quiet_highs(sparse.csr_array(rows), least, most, *bounds)

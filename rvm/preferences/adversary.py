@@ -132,7 +132,8 @@ def minimise(
         if losses.sum() <= tolerance:  # Primal less dual is at most this sum.
             break
         lossy = np.flatnonzero(losses > tolerance / len(losses))
-        left, right = cuts[lossy, None], cuts[lossy + 1, None]
+        left = cuts[lossy, None]
+        right = cuts[lossy + 1, None]
         finer = np.union1d(cuts, left + (right - left) * np.arange(PARTS) // PARTS)
         if len(finer) == len(cuts):
             break
@@ -153,7 +154,8 @@ def _solve_cells(cells: Table, cost: Array, slack: bool) -> tuple[Array, Array, 
 
     The variables are the s_j, or the θ_j if there is a shape, so that no row is badly scaled.
     """
-    ones, conditions = np.ones(len(cost)), np.arange(1, len(cells.rhs))
+    ones = np.ones(len(cost))
+    conditions = np.arange(1, len(cells.rhs))
     unit, most = (ones, cells.mass) if cells.shape.free else (cells.mass, ones)
     solver = lp.load("adversary", cost * unit, (0 * most, most), *cells.rows(most))
     z_least, z_most = (-np.inf, 1e3) if slack else (0.0, 0.0)
@@ -166,7 +168,8 @@ def _solve_cells(cells: Table, cost: Array, slack: bool) -> tuple[Array, Array, 
             "The set may be close to a single function: widen its bounds or conditions a little."
         )
     solution = solver.getSolution()
-    spent, prices = np.array(solution.col_value), -np.array(solution.row_dual[: len(cells.rhs)])
+    spent = np.array(solution.col_value)
+    prices = -np.array(solution.row_dual[: len(cells.rhs)])
     prices[1:] = np.maximum(prices[1:], 0.0)
     return spent[:-1] * unit, prices, float(spent[-1])
 

@@ -101,7 +101,8 @@ def fewest_to_set_aside(
     given = tuple(answers) if isinstance(answers, Iterable) else (answers,)
     if not given:
         return Mended((), 0)
-    asked, everything = _Answers(utilities, given), np.ones(len(given), dtype=bool)
+    asked = _Answers(utilities, given)
+    everything = np.ones(len(given), dtype=bool)
     if asked.can_hold(everything):
         return Mended((), 0)
 
@@ -140,7 +141,8 @@ class _Answers:
             points.append(table.knots[:: len(table.knots) // EXTRA_CELLS + 1])
         grid = np.unique(np.concatenate(points).clip(*utilities.domain))
 
-        self.cells, self.count = table.on(grid), len(answers)
+        self.cells = table.on(grid)
+        self.count = len(answers)
         self.owners = np.repeat(np.arange(len(answers)), [len(a.inequalities) for a in answers])
         self.phi = np.array([row.phi(grid[1:]) for row in rows])
         self.limits = np.array([row.limit for row in rows])
@@ -154,10 +156,12 @@ class _Answers:
 
     def can_hold(self, kept: Flags) -> bool:
         """Tell whether some member agrees with the kept answers, by a set's own test."""
-        cells, rows = self.cells, kept[self.owners]
+        cells = self.cells
+        rows = kept[self.owners]
         low, spread = self.table.at(cells.knots)
         phi, sums, rhs, _, _ = scaled_rows(self.phi[rows], self.limits[rows], low, low + spread)
-        phi, sums = np.vstack([phi, cells.phi[1:]]), np.vstack([sums, cells.sums[1:]])
+        phi = np.vstack([phi, cells.phi[1:]])
+        sums = np.vstack([sums, cells.sums[1:]])
         both = replace(cells, phi=phi, sums=sums, rhs=np.append(rhs, cells.rhs[1:]))
         return interior(both)[1] >= -TOLERANCE / 2
 
@@ -191,7 +195,8 @@ def _milp_rows(asked: _Answers, cells: Table, margin: float) -> tuple[sparse.csr
     """Return the rows of the MILP, in the variables (r, θ, u), and their limits."""
     members, (least, most) = cells.polytope()
     # u_j − u_j−1 − mass_j θ_j is the rise of G1 on cell j.
-    floor, spent = np.diff(cells.lower), sparse.diags_array(cells.mass)
+    floor = np.diff(cells.lower)
+    spent = sparse.diags_array(cells.mass)
     rises = sparse.eye_array(len(floor)) - sparse.eye_array(len(floor), k=-1)
     # ∫ φ du = Σ (φ_j − φ_j+1) u_j, which has only one entry for each outcome.
     integrals = sparse.csr_array(-np.diff(asked.phi, append=0.0))
@@ -219,7 +224,8 @@ class _Milp:
     def __init__(self, asked: _Answers, cells: Table, margin: float, node_limit: int) -> None:
         self.count = asked.count
         matrix, sides = _milp_rows(asked, cells, margin)
-        ones, binary = np.ones(matrix.shape[1]), np.arange(matrix.shape[1]) < asked.count
+        ones = np.ones(matrix.shape[1])
+        binary = np.arange(matrix.shape[1]) < asked.count
         self.highs = lp.quiet_highs(matrix, *sides, 0 * ones, ones, binary)
         self.trusted = not lp.distrust(matrix, 0 * ones, ones, binary)
         nodes = min(max(node_limit, 1), 2**31 - 1)  # The root counts as a node.
@@ -237,7 +243,8 @@ class _Milp:
             end = np.flatnonzero(aside[:settled])[-1] + 1
             for index in range(end, self.count):
                 self.highs.changeColBounds(index, int(aside[index]), int(aside[index]))
-            settled, weights = max(end - TIE_BLOCK, 0), np.zeros(self.count)
+            settled = max(end - TIE_BLOCK, 0)
+            weights = np.zeros(self.count)
             weights[settled:end] = 2 ** np.arange(end - settled)  # Each outweighs all before it.
             found, bound = self._minimise(weights)
             if found is None or weights @ found > bound:
@@ -248,6 +255,7 @@ class _Milp:
     def _minimise(self, weights: Array) -> tuple[Flags | None, int]:
         """Return the best r that is found for whole weights, and a lower bound on weights · r."""
         lp.maximise(self.highs, -weights)
-        solution, bound = self.highs.getSolution(), self.highs.getInfo().mip_dual_bound
+        solution = self.highs.getSolution()
+        bound = self.highs.getInfo().mip_dual_bound
         aside = np.array(solution.col_value[: self.count]) > 0.5 if solution.value_valid else None
         return aside, math.ceil(bound - 1e-3) if self.trusted and math.isfinite(bound) else 0

@@ -90,7 +90,7 @@ def as_milp(
     least, most = (np.bincount(entries.row[faint], end, shape[0]) for end in ends)
     entries.data[faint] = 0.0
     entries.eliminate_zeros()
-    sides = model.row_lower_ - most, model.row_upper_ - least
+    sides = np.subtract(model.row_lower_, most), np.subtract(model.row_upper_, least)
     bounds = np.array(model.col_lower_), np.array(model.col_upper_)
     return quiet_highs(entries.tocsr(), *sides, *bounds, integer), distrust(entries, *box, integer)
 

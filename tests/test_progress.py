@@ -7,13 +7,15 @@ import papermill
 import pytest
 from jupyter_client.manager import run_kernel
 
+from rvm import progress
 from rvm.progress import progress_bar
 
 # As in a solve, the bar is drawn by another thread than the cell's.
-CELL = """
+CELL = f"""
 from concurrent.futures import ThreadPoolExecutor
-from rvm.progress import progress_bar
+from runpy import run_path
 
+progress_bar = run_path({progress.__file__!r})["progress_bar"]  # The whole package loads slowly.
 ThreadPoolExecutor().submit(lambda: progress_bar(None, desc="Solving").close()).result()
 print("done")
 """

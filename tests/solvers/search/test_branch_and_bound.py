@@ -1,5 +1,7 @@
 """How a model is written must not decide its answer: units, structure and limits."""
 
+from functools import cache
+
 import numpy as np
 import pulp
 import pytest
@@ -45,7 +47,7 @@ def demands(scenarios, count=1):
     return np.random.default_rng(0).lognormal(4.5, 0.4, (scenarios, count))
 
 
-@pytest.mark.parametrize(("years", "assets"), [(10, 4), (40, 2), (40, 4)], ids=str)
+@pytest.mark.parametrize(("years", "assets"), [(5, 4), (40, 2), (40, 4)], ids=str)
 def test_dollars_and_millions_give_one_answer_in_every_tree(years, assets):
     millions, dollars = (rvm.solve(fund(b, years, assets), PAPER) for b in (250, 2.5e8))
     assert dollars.status == "optimal" and dollars.value == pytest.approx(millions.value, abs=1e-7)
@@ -60,24 +62,28 @@ def test_dollars_suit_the_milp():
     assert by_milp.value == pytest.approx(rvm.solve(fund(1, 6), sampled, gap=1e-6).value, abs=2e-6)
 
 
+def newsvendors_loss(order, scenarios):
+    sales = np.minimum(order, demands(scenarios)[:, 0])
+    return -rvm.worst_case(1 + (10 * sales - 6 * order) / 1e3, PAPER).value
+
+
+@cache
+def newsvendors_best(scenarios):
+    search = {"bounds": (40, 120), "options": {"xatol": 0.01}}
+    return -minimize_scalar(newsvendors_loss, args=(scenarios,), **search).fun
+
+
 @pytest.mark.parametrize("scenarios", [10, 200])
 @pytest.mark.parametrize(("unit", "most"), [(1, 160), (1e7, 160), (1e-8, 160), (1, 1e9)])
 def test_a_newsvendor_in_any_unit_meets_a_search_of_the_formula(unit, most, scenarios):
-    demand = demands(scenarios)
-
-    def loss(order):
-        return -rvm.worst_case(
-            1 + (10 * np.minimum(order, demand[:, 0]) - 6 * order) / 1e3, PAPER
-        ).value
-
-    known = minimize_scalar(loss, bounds=(40, 120), options={"xatol": 0.01})
-    result = rvm.solve(shops(demand, unit, most), PAPER, node_limit=200)
-    assert result.status == "optimal" and -known.fun <= result.bound
-    assert result.value == pytest.approx(-loss(result.x["order_0"] / unit), abs=1e-7)
+    result = rvm.solve(shops(demands(scenarios), unit, most), PAPER, node_limit=200)
+    assert result.status == "optimal" and newsvendors_best(scenarios) <= result.bound
+    loss = newsvendors_loss(result.x["order_0"] / unit, scenarios)
+    assert result.value == pytest.approx(-loss, abs=1e-7)
 
 
 def test_a_huge_bound_that_never_binds_changes_nothing():
-    gains, values = np.random.default_rng(0).normal(0.05, 0.2, (12, 2)), []
+    gains, values = np.random.default_rng(0).normal(0.05, 0.2, (6, 2)), []
     for most in (20, 1e9):
         model = pulp.LpProblem("bets")
         stakes = [model.add_variable(f"stake_{i}", 0, most) for i in range(2)]

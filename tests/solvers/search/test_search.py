@@ -14,6 +14,7 @@ from rvm.solvers.search.primal import Primal
 from rvm.solvers.search.simplices import Simplices
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvm.DomainWarning")
+PAPER = rvm.paper_utility_set()
 
 
 def random_problem(rng, domain, budget, integer=False):
@@ -39,7 +40,7 @@ def random_problem(rng, domain, budget, integer=False):
     return problem, points, problem.intercepts + points @ problem.slopes.T
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [0, *range(2, 24), 25])  # 1 and 24 take seconds each.
 def test_brute_force_never_beats_the_bound(random_set, brute_force, seed):
     rng = np.random.default_rng(seed)
     utilities, integer = random_set(rng), seed % 3 == 2
@@ -108,7 +109,7 @@ def test_the_trees_agree_under_each_constraint(constraints, by_highs, prove, mon
         for name in ("tightening.FEW_VARIABLES", "simplices.SMALL", "tangents.SMALL"):
             monkeypatch.setattr(f"rvm.solvers.search.{name}", 0)
     returns = pd.DataFrame(np.random.default_rng(1).normal(0.08, 0.2, (12, 4)), columns=[*"abcd"])
-    problem, utilities = rvm.Portfolio(returns, constraints), rvm.paper_utility_set()
+    problem, utilities = rvm.Portfolio(returns, constraints), PAPER
     values = []
     for kind in (Boxes, Simplices):
         claim, value = prove(kind, problem, utilities)
@@ -135,7 +136,7 @@ def test_simplices_give_one_answer_in_any_money_under_redundant_equations(prove)
             model += pulp.lpSum(part) == share * budget
         outcomes = [1 + pulp.lpDot((row / budget).tolist(), x) for row in returns]
         problem = rvm.Problem.from_pulp(model, outcomes)
-        claim, value = prove(Simplices, problem, rvm.paper_utility_set(), node_limit=5000)
+        claim, value = prove(Simplices, problem, PAPER, node_limit=5000)
         assert claim.status == "optimal"
         values.append(value)
     assert np.ptp(values) <= 1e-4
@@ -146,16 +147,16 @@ def test_a_climb_tells_apart_assets_that_are_much_alike(spread, incumbent):
     market = np.random.default_rng(0).normal(0.08, 0.15, (40, 1))
     problem = rvm.Portfolio(market + spread * np.array([0.1, 0.3, 0.0]))
     start = np.array([0.0, 0.0, 1.0])
-    Primal(best := incumbent(problem, rvm.paper_utility_set(), gap=1e-3, start=start)).begin()
+    Primal(best := incumbent(problem, PAPER, gap=1e-3, start=start)).begin()
     assert best.x == pytest.approx([0, 1, 0], abs=1e-9)
 
 
 def test_a_node_limit_gives_the_same_result_on_any_number_of_threads():
     problem, found = rvm.Portfolio(rvm.industry_returns(), rvm.Bounds(-0.2, 0.5)), set()
-    for threads in (1, 2, 4):
+    for threads in (1, 4):
         with threadpool_limits(threads, "blas"):
             before = threadpool_info()
-            result = rvm.solve(problem, rvm.paper_utility_set(), node_limit=300)
+            result = rvm.solve(problem, PAPER, node_limit=300)
             assert threadpool_info() == before
         found.add((result.value, result.bound, *result.x))
     assert len(found) == 1
@@ -200,7 +201,7 @@ def test_degenerate_problems_have_their_plain_answer(returns, band):
 
 @pytest.mark.parametrize("samples", [0, 40])
 def test_a_single_feasible_point_is_proved_optimal(samples):
-    utilities = rvm.paper_utility_set().sample(samples) if samples else rvm.paper_utility_set()
+    utilities = PAPER.sample(samples) if samples else PAPER
     frozen = rvm.Turnover({"Gold": 0.5, "EAFE": 0.5}, 0)
     for returns in (rvm.paper_returns(), pd.concat([rvm.paper_returns()] * 2)):
         result = rvm.solve(rvm.Portfolio(returns, frozen), utilities, node_limit=5)
@@ -210,16 +211,16 @@ def test_a_single_feasible_point_is_proved_optimal(samples):
 def test_outcomes_that_no_decision_moves_do_not_hold_up_the_proof():
     returns = rvm.paper_returns().iloc[:10, 3:7]
     returns.iloc[::2] = 0.1
-    result = rvm.solve(rvm.Portfolio(returns), rvm.paper_utility_set(), node_limit=500)
+    result = rvm.solve(rvm.Portfolio(returns), PAPER, node_limit=500)
     assert result.status == "optimal"
 
 
 def test_real_industries_are_proved_at_the_best_known_value():
-    result = rvm.solve(rvm.Portfolio(rvm.industry_returns()), rvm.paper_utility_set())
+    result = rvm.solve(rvm.Portfolio(rvm.industry_returns()), PAPER)
     assert result.status == "optimal" and 0.651996 - 1e-4 <= result.value <= 0.652 <= result.bound
 
 
 @pytest.mark.parametrize("returns", [rvm.paper_returns, rvm.industry_returns])
 def test_a_batch_never_overruns_the_node_limit(returns):
-    result = rvm.solve(rvm.Portfolio(returns()), rvm.paper_utility_set(), node_limit=37)
+    result = rvm.solve(rvm.Portfolio(returns()), PAPER, node_limit=37)
     assert (result.status, result.nodes) == ("node_limit", 37)

@@ -11,6 +11,7 @@ import rvm
 from rvm.preferences.criteria import CRITERIA
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvm.DomainWarning")
+PAPER = rvm.paper_utility_set()
 
 # Each model gives its gains. Its variables are at most `most` in size, if that is not None.
 
@@ -104,7 +105,7 @@ def test_the_units_of_variables_and_rows_do_not_matter(kind):
 
 @pytest.mark.parametrize("kind", KINDS[:3])
 def test_the_milp_and_the_heuristic(kind):
-    problem, sampled = build(kind, 0, 3), rvm.paper_utility_set().sample(24)
+    problem, sampled = build(kind, 0, 3), PAPER.sample(24)
     bounded = rvm.solve(build(kind, 0, 3, 20), sampled)
     check(bounded, rvm.solve(problem, sampled), rvm.solve(problem, sampled, "milp"))
     assert rvm.solve(problem, sampled, "heuristic").value <= bounded.bound
@@ -122,7 +123,7 @@ def test_an_outcome_with_no_least_value_against_brute_force():
 
 
 def test_where_a_bound_is_missed_the_variable_is_named():
-    utilities = rvm.paper_utility_set()
+    utilities = PAPER
     assert "A bound on a would" in rvm.solve(build(pledge, 0, 6), utilities, node_limit=1).message
     with pytest.raises(rvm.UnboundedError, match="let a move without limit"):
         rvm.solve(build(pledge, 0, 1001), utilities)

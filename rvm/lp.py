@@ -191,9 +191,6 @@ def run(highs: highspy.Highs, stop: Callable[[], object] = never) -> highspy.Hig
     return status
 
 
-run_long = run
-
-
 @dataclass
 class Search:
     """A MILP's bound, its best solution if it has any, and its number of nodes."""

@@ -93,7 +93,7 @@ class Incumbent:
 
     Attributes:
         value: What `x` is worth, in the criterion's unit. Leads are in utility.
-        bound: What no decision is worth more than, as far as the search has proved.
+        bound: What no decision in the tree is worth more than, as far as the search has proved.
         level: What is proved to be worth no more than this can be set aside.
         rival: The lottery that a better decision must lead, if the criterion has one.
         reply: The adversary's reply to `x`, against that rival.

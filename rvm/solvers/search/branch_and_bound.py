@@ -5,8 +5,9 @@ closes small gaps soonest and minds no jump, but its nodes grow with the scenari
 splits the weights of a portfolio, and `DecisionBoxes` the first-stage variables of any model. Their
 nodes grow with the variables instead. `ProjectedBoxes` runs `Boxes` on a large model.
 
-A concave set takes the route in `concave`. It needs a tree only if a decision may gain by letting
-an outcome fall below the domain, or if the model is better solved one scenario at a time.
+A concave set takes the route in `concave`, in the same loop. It needs one of those trees only if a
+decision may gain by letting an outcome fall below the domain, or if the model is better solved one
+scenario at a time. Where the first of the two is stuck, the other goes on from its decision.
 """
 
 import heapq

@@ -158,6 +158,7 @@ def test_a_node_limit_gives_the_same_result_on_any_number_of_threads():
             before = threadpool_info()
             result = rvm.solve(problem, PAPER, node_limit=300)
             assert threadpool_info() == before
+        assert (result.status, result.nodes) == ("node_limit", 300)  # No batch overruns it.
         found.add((result.value, result.bound, *result.x))
     assert len(found) == 1
 
@@ -220,7 +221,6 @@ def test_real_industries_are_proved_at_the_best_known_value():
     assert result.status == "optimal" and 0.651996 - 1e-4 <= result.value <= 0.652 <= result.bound
 
 
-@pytest.mark.parametrize("returns", [rvm.paper_returns, rvm.industry_returns])
-def test_a_batch_never_overruns_the_node_limit(returns):
-    result = rvm.solve(rvm.Portfolio(returns()), PAPER, node_limit=37)
+def test_a_batch_of_boxes_never_overruns_the_node_limit():
+    result = rvm.solve(rvm.Portfolio(rvm.paper_returns()), PAPER, node_limit=37)
     assert (result.status, result.nodes) == ("node_limit", 37)

@@ -54,8 +54,8 @@ def run(
 ) -> Claim:
     """Search until the gap is proved or a limit is reached."""
     start = problem.feasible_point if start is None else start
-    problem, criterion = confined(problem, start), criterion or ExpectedUtility()
-    setting = Setting(problem, utilities, monitor, start, criterion)
+    problem = confined(problem, start)
+    setting = Setting(problem, utilities, monitor, start, criterion or ExpectedUtility())
     if not utilities.table.concave:
         return _by_tree(setting)
     first, second = (_by_tree, _by_cuts) if _decomposes(problem) else (_by_cuts, _by_tree)

@@ -76,11 +76,12 @@ class Route(Tree[IntegerBox]):
 
     def conclude(self, claim: Claim) -> Claim:
         """Extend the claim for the root to the decisions that give a scenario up."""
-        claim, given_up = replace(claim, x=self._tidied(), note=self.note), self._given_up()
+        x, given_up = self._tidied(), self._given_up()
         if given_up <= self.best.level:
-            return claim
-        status, note = self.monitor.stop(claim.nodes) or "feasible", f"{self.note} {NO_FLOOR}"
-        return Claim(claim.x, max(self.best.bound, given_up), status, claim.nodes, note.strip())
+            return replace(claim, x=x, note=self.note)
+        status = self.monitor.stop(claim.nodes) or "feasible"
+        note = f"{self.note} {NO_FLOOR}".strip()
+        return Claim(x, max(self.best.bound, given_up), status, claim.nodes, note)
 
     def _examine(self, box: IntegerBox) -> Expansion[IntegerBox]:
         """Return a bound on the leads in a box, and its children: two halves, itself, or none."""
@@ -94,7 +95,8 @@ class Route(Tree[IntegerBox]):
         if box is self.root and self.nodes < ROOT_NODES and self._consult(x):
             return bound, (box,)
         i = abs(z - z.round()).argmax()
-        return bound, halves(box, i, z[i])[:: 1 if z[i] % 1 >= 0.5 else -1]  # the nearer last
+        down, up = halves(box, i, z[i])
+        return bound, (down, up) if z[i] % 1 >= 0.5 else (up, down)  # the nearer last
 
     def _cut(self, box: IntegerBox) -> tuple[float, Array | None, bool]:
         """Cut with the members at hand, until the LP's solution is worth showing the adversary.
@@ -106,7 +108,8 @@ class Route(Tree[IntegerBox]):
         least = (POLISH - 1) * master.gap if self.polishes else 0.0
         for _ in range(ROUNDS):
             excess, x = master.solve(box.lower, box.upper)
-            bound = min(bound, self.best.target + excess * max(c.rate for c in master.curves))
+            rate = max(curve.rate for curve in master.curves)
+            bound = min(bound, self.best.target + rate * excess)
             if x is None or excess <= least:
                 return bound, None, False
             y = master.outcomes(x)

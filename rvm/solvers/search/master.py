@@ -209,8 +209,9 @@ class Master:
 
     def solve_integer(self, nodes: float) -> tuple[lp.Search, str]:
         """Solve the MILP, in which only an e above 0 matters. Add any doubt of its bound on e."""
-        problem, z, extra = self.setting.problem, self.integers, self.highs.getNumCol() - self.size
-        self.highs.changeColsBounds(len(z), z, problem.lower[z], problem.upper[z])
+        problem, whole = self.setting.problem, self.integers
+        self.highs.changeColsBounds(len(whole), whole, problem.lower[whole], problem.upper[whole])
+        extra = self.highs.getNumCol() - self.size  # y, e and z, which are of size 1
         lower, upper = (np.append(side, np.ones(extra)) for side in problem.box)
         highs, doubt = lp.as_milp(self.highs, (lower, upper), np.pad(problem.integer, (0, extra)))
         highs.changeColCost(self.e, -WEIGHT)

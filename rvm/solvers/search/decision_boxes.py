@@ -28,6 +28,8 @@ from rvm.solvers.search.tree import Expansion, Tree
 ROUNDS, QUICK_ROUNDS = 8, 3  # the most points visited in one box, and in `quick_bound`
 PASSES = 2  # of bound tightening by the rows, before a box is bounded
 PROOF = 0.3  # Cutting stops when this share of the excess over the target is sure to remain.
+WAIT, LONGEST_WAIT = 1 / 8, 50  # nodes between two new members: a share of those so far, up to this
+NEARLY = 0.02  # A point whose lead falls further short than this needs no better member.
 SWITCH = 0.1  # A fractional variable that moves no outcome counts as this share of the strongest.
 ROUNDING = 1e-7  # A tightened bound may have passed an integer by this much in error.
 POINT = 1e-3  # A box is a point if no side moves the outcomes by this share of a tie.
@@ -70,7 +72,7 @@ class DecisionBoxes(Tree[DecisionBox]):
         shared, self.integer = self.stages.shared, self.stages.first.integer
         lower, upper = (side[shared] for side in self.setting.problem.box)
         self.root = DecisionBox(lower, upper, np.empty((0, len(shared) + 1)))
-        self.members = Members(best)
+        self.members, self.next_member = Members(best), 0.0
         self.reach = 1e-9 * self.setting.table.width * self.stages.drives
 
     def expand(self, nodes: Sequence[DecisionBox]) -> list[Expansion[DecisionBox]]:
@@ -150,11 +152,16 @@ class DecisionBoxes(Tree[DecisionBox]):
 
         If no member at hand rules it out, either it is better or its worst member is missing.
         """
-        graph, lead = self.members.lowest(response.outcomes)
-        is_decision = inside and not self._fractions(z).any()
-        if is_decision and (member := self.primal.offer(response.x, lead)):
+        best, y, member, nodes = self.best, response.outcomes, None, self.setting.monitor.nodes
+        graph, lead = self.members.lowest(y)
+        if inside and not self._fractions(z).any():
+            member = self.primal.offer(response.x, lead)
+        if member is None and nodes > self.next_member and lead > best.target - NEARLY:
+            self.next_member = nodes + min(WAIT * nodes, LONGEST_WAIT)
+            member = best.reply_to(y).member
+        if member is not None:
             self.members.add(member)
-            return self.members.lowest(response.outcomes)
+            graph, lead = self.members.lowest(y)
         return graph, lead
 
     def _intervals(self, box: DecisionBox, top: Top, z: Array, response: Response) -> Sides:

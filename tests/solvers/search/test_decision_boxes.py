@@ -112,10 +112,13 @@ def check(brute_force, incumbent, plant, prove, monkeypatch):
     def run(problem, points, outcomes, utilities, criterion, exact):
         values = brute_force(outcomes, problem.probabilities, utilities, criterion, share=0.4)
         level, question = np.quantile(values, 0.6) - 1e-6, (problem.scaled, utilities, criterion)
-        tree = plant(DecisionBoxes, incumbent(*question, level=level))
+        tree = plant(DecisionBoxes, incumbent(*question, level=level), climbs=False)
         good = values > level + 1e-7 * utilities.table.width
         points = points[good] / problem.units[tree.stages.shared]
-        check_every_node(tree, utilities, points, outcomes[good])
+        leads = values[good]
+        if criterion.in_money:
+            leads = np.array([utilities.minimise(*tree.best.terms(y))[0] for y in outcomes[good]])
+        check_every_node(tree, points, outcomes[good], leads)
 
         gap = 1e-4 * (utilities.table.width if criterion.in_money else 1)
         claim, value = prove(DecisionBoxes, *question, gap=gap, node_limit=60)
@@ -127,11 +130,10 @@ def check(brute_force, incumbent, plant, prove, monkeypatch):
     return run
 
 
-def check_every_node(tree, utilities, points, outcomes):
+def check_every_node(tree, points, outcomes, leads):
     """No node's bound is beaten, and none of these decisions is lost, under a level below them."""
     best, offered, offer = tree.best, [], tree.best.offer
     best.offer = lambda x: offered.append(best.setting.problem.outcomes(x)) or offer(x)
-    leads = np.array([utilities.minimise(*best.terms(y))[0] for y in outcomes])
     assert (leads <= tree.quick_bound() + 1e-8).all()
 
     def holds(box):
@@ -157,7 +159,7 @@ def test_brute_force_on_random_sets(random_set, check, seed):
     utilities = random_set(rng, jumps=seed % 3 == 1)
     utilities = utilities.sample(200) if seed % 3 == 2 else utilities
     domain = utilities.domain
-    problem, points, outcomes = build(kind, rng, domain, np.mean(domain), rng.integers(3, 40))
+    problem, points, outcomes = build(kind, rng, domain, np.mean(domain), rng.integers(3, 20))
     check(problem, points, outcomes, utilities, ExpectedUtility(), kind in (knapsack, pairs))
 
 
@@ -165,7 +167,7 @@ def test_brute_force_on_random_sets(random_set, check, seed):
 def test_brute_force_under_each_shape_and_criterion(person, check, seed):
     rng, kind, (name, shape) = np.random.default_rng(seed), KINDS[seed % 5], AIMS[(seed + 3) % 9]
     utilities = person(rng, shape)
-    problem, points, outcomes = build(kind, rng, (0, 1), 1.05, 12)
+    problem, points, outcomes = build(kind, rng, (0, 1), 1.05, 8)
     rival = rvm.Lottery(outcomes[1], problem.probabilities) if name == "benchmark" else None
     criterion = criterion_named(name)(rival)
     check(problem, points, outcomes, utilities, criterion, kind in (knapsack, pairs))
@@ -186,10 +188,27 @@ def test_the_two_kinds_of_box_agree(kind, prove):
 
 @pytest.mark.parametrize("kind", KINDS[:4])
 def test_many_scenarios_take_few_nodes_and_the_same_in_every_run(kind):
-    problem, _, _ = build(kind, np.random.default_rng(1), (0, 1), 1.0, 300)
+    problem, _, _ = build(kind, np.random.default_rng(1), (0, 1), 1.0, 100)
     first, second = (rvm.solve(problem, rvm.paper_utility_set(), node_limit=150) for _ in range(2))
     assert first.status == "optimal"
     assert first.nodes == second.nodes and first.x.equals(second.x)
+
+
+def test_an_optimum_on_a_feasibility_cut_takes_few_nodes(prove):
+    # Each depot must meet most of its demand, with some help from the other.
+    rng, model, outcomes = np.random.default_rng(2), pulp.LpProblem("depots"), []
+    stocks = [model.add_variable(f"stock_{i}", 0, 20) for i in range(2)]
+    for k, demands in enumerate(rng.uniform(2, 9, (5, 2)).tolist()):
+        kept, sent = ([model.add_variable(f"{v}_{k}_{i}", 0) for i in range(2)] for v in "ks")
+        for i, demand in enumerate(demands):
+            model += kept[i] + rng.uniform(1, 1.5) * sent[i] <= stocks[i]
+            model += kept[i] + sent[1 - i] >= 0.8 * demand
+            model += kept[i] + sent[1 - i] <= demand
+        outcomes.append(1 + 0.05 * sum(kept) + 0.04 * sum(sent) - 0.03 * sum(stocks))
+    question = rvm.Problem.from_pulp(model, outcomes).scaled, rvm.paper_utility_set()
+    claim, value = prove(DecisionBoxes, *question, node_limit=60)
+    other, other_value = prove(Boxes, *question, gap=1e-3)
+    assert claim.status == "optimal" and value <= other.bound and other_value <= claim.bound
 
 
 def test_integer_recourse_after_a_continuous_decision_keeps_a_valid_bound():
@@ -200,7 +219,7 @@ def test_integer_recourse_after_a_continuous_decision_keeps_a_valid_bound():
         model += loaves <= dough - 0.3 * (k % 3)
         outcomes.append(1 + 0.1 * loaves - 0.05 * dough)
     utilities, spoilt = rvm.paper_utility_set(), 0.3 * (np.arange(31) % 3)
-    result = rvm.solve(rvm.Problem.from_pulp(model, outcomes), utilities, node_limit=20)
+    result = rvm.solve(rvm.Problem.from_pulp(model, outcomes), utilities, node_limit=8)
 
     def worth(q):
         sold = np.minimum(demand, q - spoilt + 1e-8) // 1

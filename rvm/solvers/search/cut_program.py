@@ -58,8 +58,8 @@ def highest_point(
         prices[len(cuts) - 1] = 1.0  # The last cut gives a bound by itself.
 
     weights, prices = np.split(prices / max(prices[: len(cuts)].sum(), 1), [len(cuts)])
-    normal, limit = np.bincount(rows.col, prices[rows.row] * rows.data, len(z)), prices @ limits
-    blend = weights @ cuts
+    normal = np.bincount(rows.col, prices[rows.row] * rows.data, len(z)).astype(float)
+    blend, limit = weights @ cuts, prices @ limits
     costs = blend[:-1] - normal
     bound = 1 - weights.sum() + blend[-1] + limit + np.maximum(costs * lower, costs * upper).sum()
     return Top(float(bound), z, costs, weights, normal, float(limit))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rvm import lp
 from rvm.checks import Array
-from rvm.lp import maximise
 from rvm.preferences import adversary
 from rvm.solvers.search.best import FEASIBLE, Incumbent
 from rvm.solvers.search.cut_program import highest_point
@@ -146,23 +146,25 @@ class Primal:
         """
         stages, visited, leads = self.setting.stages, [here], [here.lead]
         lower, upper = (side[stages.shared] for side in self.setting.problem.box)
-        limits, last_move = np.where(stages.first.integer, 0.0, (upper - lower) / 2), 0 * here.z
+        longest = np.where(stages.first.integer, 0.0, upper - lower)
+        limits, last_move = longest / 2, 0 * longest
         for _ in range(STEPS):
-            region = np.clip([here.z - limits, here.z + limits], lower, upper)
+            first, region = stages.first, np.clip([here.z - limits, here.z + limits], lower, upper)
             planes = np.array([each.plane(here) for each in [here, *visited[-PLANES:]]])
-            top = highest_point(stages.first, region[0], region[1], planes, self.stop)
+            top = highest_point(first, region[0], region[1], planes, self.stop)
             if self.stop() or top.bound <= here.lead + self.setting.error / 2:
                 break
-            if (there := self._position(top.z)) is None:  # That has added a feasibility cut.
+            if there := self._position(top.z):
+                visited.append(there)
+            elif stages.first is not first:  # It has gained a feasibility cut.
                 continue
             # A step must keep well within what an incumbent may breach.
-            if there.lead > here.lead and stages.first.violation(there.z) <= FEASIBLE / 100:
+            if there and there.lead > here.lead and first.violation(there.z) <= FEASIBLE / 100:
                 move = there.z - here.z
                 factors = np.where(move * last_move < 0, SHRINK, GROW)
-                here, last_move, limits = there, move, np.minimum(limits * factors, upper - lower)
+                here, last_move, limits = there, move, np.minimum(limits * factors, longest)
             else:
                 limits = limits * SHRINK
-            visited.append(there)
             leads.append(here.lead)
             if len(leads) > PATIENCE and here.lead - leads[-1 - PATIENCE] < summit - here.lead:
                 break
@@ -174,9 +176,8 @@ class Primal:
         if (here := self._position(x[shared])) is None:
             return None
         highs = first.highs(integer=True)
-        highs.setOptionValue("mip_max_nodes", MILP_NODES)
-        highs.setOptionValue("time_limit", self.setting.monitor.remaining)
-        maximise(highs, here.gradient)
+        lp.set_options(highs, mip_max_nodes=MILP_NODES, time_limit=self.setting.monitor.remaining)
+        lp.maximise(highs, here.gradient)
         if not highs.getSolution().value_valid:
             return None
         z = np.array(highs.getSolution().col_value)

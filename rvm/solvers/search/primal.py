@@ -18,8 +18,8 @@ PROGRESS = 0.02  # A gain of this share of the gap hints at a new hill, and is w
 MILP_NODES = 100  # the longest search for an integer point to climb from
 STEPS, PLANES = 200, 20  # the most LPs in a climb, and tangent planes in each
 SHRINK, GROW = 0.5, 1.5  # for the trust region, after a bad step and after a good one
-AFAR = 0.1  # A plane clears a point by this share of their distance times the change in slope.
-PATIENCE = 3  # A climb must gain in this many steps what it lacks of the summit.
+AFAR = 0.25  # A plane clears a point by this share of their distance times the change in slope.
+PATIENCE = 6  # A climb must gain in this many steps what it lacks of the summit.
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,8 @@ def highest_point(
     sides = np.append(cuts[:, -1], limits)
     solver = lp.load("cuts", np.append(0 * lower, -1.0), bounds, matrix, (sides - np.inf, sides))
 
-    z, prices, status = (lower + upper) / 2, np.zeros(len(sides)), lp.run(solver, stop)
+    status = lp.run(solver, stop)
+    z, prices = (lower + upper) / 2, np.zeros(len(sides))
     if status == lp.INFEASIBLE:
         return Top(-np.inf, z, 0 * z, np.zeros(len(cuts)), 0 * z, 0.0)
     if status == lp.OPTIMAL:
@@ -57,9 +58,11 @@ def highest_point(
     elif len(cuts):
         prices[len(cuts) - 1] = 1.0  # The last cut gives a bound by itself.
 
-    weights, prices = np.split(prices / max(prices[: len(cuts)].sum(), 1), [len(cuts)])
+    prices /= max(prices[: len(cuts)].sum(), 1)
+    weights, prices = np.split(prices, [len(cuts)])
     normal = np.bincount(rows.col, prices[rows.row] * rows.data, len(z)).astype(float)
     blend, limit = weights @ cuts, prices @ limits
     costs = blend[:-1] - normal
-    bound = 1 - weights.sum() + blend[-1] + limit + np.maximum(costs * lower, costs * upper).sum()
+    most = np.maximum(costs * lower, costs * upper).sum()
+    bound = 1 - weights.sum() + blend[-1] + limit + most
     return Top(float(bound), z, costs, weights, normal, float(limit))

@@ -88,7 +88,8 @@ class DecisionBoxes(Tree[DecisionBox]):
         if (response := self.stages.respond(z)) is None:
             return 1.0
         y = at = response.outcomes
-        graph, intervals = self.members.graphs[0], self._intervals(box, self._top(box), z, response)
+        graph = self.members.graphs[0]
+        intervals = self._intervals(box, self._top(box), z, response)
         for _ in range(QUICK_ROUNDS):
             box = box.with_cut(self._cut(z, response, graph, intervals, at))
             top = self._top(box)
@@ -124,8 +125,9 @@ class DecisionBoxes(Tree[DecisionBox]):
         The *peak* is the point visited, among those that meet the rows, whose own cut is highest
         there. Its lead is returned too, whether it is an integer point or not.
         """
-        best, stages, top = self.best, self.stages, self._top(box)
-        z, peak, height, peak_lead = (box.lower + box.upper) / 2, None, -np.inf, -np.inf
+        best, stages = self.best, self.stages
+        top, z = self._top(box), (box.lower + box.upper) / 2
+        peak, height, peak_lead = None, -np.inf, -np.inf
         for _ in range(ROUNDS):
             if top.bound <= best.target or self.stop():
                 break
@@ -134,8 +136,10 @@ class DecisionBoxes(Tree[DecisionBox]):
                 inside = stages.first.violation(z, integer=False) <= FEASIBLE
                 graph, lead = self._member(z, response, inside)
                 intervals = self._intervals(box, top, z, response)
-                box = box.with_cut(self._cut(z, response, graph, intervals, at=response.outcomes))
-                if inside and (own_cut := box.cuts[-1] @ np.append(z, 1.0)) > height:
+                cut = self._cut(z, response, graph, intervals, at=response.outcomes)
+                box = box.with_cut(cut)
+                own_cut = cut[:-1] @ z + cut[-1]
+                if inside and own_cut > height:
                     peak, height, peak_lead = z, own_cut, lead
             top = self._top(box)
             if height - best.target > PROOF * (top.bound - best.target):
@@ -152,7 +156,8 @@ class DecisionBoxes(Tree[DecisionBox]):
 
         If no member at hand rules it out, either it is better or its worst member is missing.
         """
-        best, y, member, nodes = self.best, response.outcomes, None, self.setting.monitor.nodes
+        best, y, member = self.best, response.outcomes, None
+        nodes = self.setting.monitor.nodes
         graph, lead = self.members.lowest(y)
         if inside and not self._fractions(z).any():
             member = self.primal.offer(response.x, lead)

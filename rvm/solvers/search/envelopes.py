@@ -112,5 +112,6 @@ class Members:
         order = points.argsort()  # Sorted points are found among the knots much sooner.
         points, weights = points[order], weights[order]
         leads = [weights @ graph(points) for graph in self.graphs]
-        self.graphs.insert(0, self.graphs.pop(np.argmin(leads)))
-        return self.graphs[0], float(min(leads))
+        graph = self.graphs.pop(np.argmin(leads))
+        self.graphs.insert(0, graph)
+        return graph, float(min(leads))

@@ -109,7 +109,8 @@ class LotteryProgram:
             ArithmeticError: HiGHS failed, or was stopped.
         """
         table, bottomless, topless = self.table, np.isinf(low), np.isinf(high)
-        (low, high), cells = finite_ends(table, low, high), table.on(grid)
+        low, high = finite_ends(table, low, high)
+        cells = table.on(grid)
         gains, chance_entries = self._chances(low, high, cells)
         charges, multiplier_entries = self._multipliers(cells, len(lower) + len(gains))
         cost = np.concatenate([np.zeros(len(lower)), -gains, charges])
@@ -135,18 +136,24 @@ class LotteryProgram:
         member = Member.spending(table, grid, cells.mass, spent)
         if not table.shape.free and member.breach > BREACH:
             raise ArithmeticError("Rounding spoilt the member's shape.")
-        slopes, prices = -dual[: len(low)] / table.width, primal[-len(charges) :][: len(table.rhs)]
+        slopes = -dual[: len(low)] / table.width
+        prices = primal[-len(charges) :][: len(table.rhs)]
         return Proposal(primal[: len(lower)], member, slopes, prices)
 
     def _chances(self, low: Array, high: Array, cells: Table) -> tuple[Array, list[Entries]]:
         """Return the gain of each μ_kt, and its entries in the means, the masses and the cells.
 
-        A lottery may pay the ends of its side, and the grid points between them.
+        A lottery may pay the ends of its side, its highest jump, and the grid points in between.
         """
         table, each = self.table, np.arange(len(low))
+        jump = table.floor(high)
+        inside = np.flatnonzero((low < jump) & (jump < high))
         k, inner = np.nonzero((low[:, None] < cells.knots) & (cells.knots < high[:, None]))
-        t, k = np.concatenate([low, high, cells.knots[inner]]), np.concatenate([each, each, k])
-        p, columns = self.problem.probabilities[k], len(self.problem.lower) + np.arange(len(t))
+        t = np.concatenate([low, high, jump[inside], cells.knots[inner]])
+        k = np.concatenate([each, each, inside, k])
+
+        p = self.problem.probabilities[k]
+        columns = len(self.problem.lower) + np.arange(len(t))
         cell, prize, shares = self._reach(t, cells)
         return p * np.interp(t, table.knots, table.lower), [
             (k, columns, (t - low[k]) / table.width),
@@ -163,7 +170,8 @@ class LotteryProgram:
         below = np.interp(t, self.table.knots, self.table.sums[0]) - cells.sums[0, cell]
         share = np.clip(below / np.maximum(cells.mass[cell], 1e-300), 0.0, 1.0)
         later = np.flatnonzero(cell)
-        rows, points = np.append(cell[later] - 1, cell), np.append(later, np.arange(len(t)))
+        rows = np.append(cell[later] - 1, cell)
+        points = np.append(later, np.arange(len(t)))
         return rows, points, np.append(1 - share[later], share)
 
     def _multipliers(self, cells: Table, first_column: int) -> tuple[Array, Entries]:
@@ -182,7 +190,8 @@ class LotteryProgram:
     def _sides(self, low: Array, cells: Table) -> lp.Sides:
         """Return the least and the most that each row may be."""
         problem, rival = self.problem, self.best.rival
-        means, reached = (problem.intercepts - low) / self.table.width, 0 * cells.mass
+        means = (problem.intercepts - low) / self.table.width
+        reached = np.zeros(len(cells.mass))
         if rival:
             cell, point, shares = self._reach(self.table.snap(rival.outcomes), cells)
             reached += np.bincount(cell, rival.probabilities[point] * shares, len(reached))
@@ -203,7 +212,8 @@ def peaks(
         can still beat the target. Beyond them one term alone falls short by the whole excess.
     """
     setting, p = best.setting, best.setting.problem.probabilities
-    (first, last), knots = finite_ends(setting.table, low, high), setting.coarse.knots
+    first, last = finite_ends(setting.table, low, high)
+    knots = setting.coarse.knots
     knots = knots[(first.min() < knots) & (knots < last.max())]
     t = np.sort(np.concatenate([knots, member.switches, first, last]))
     u = member.exactly(t) + 2 * setting.error  # In between, u is that close to linear.

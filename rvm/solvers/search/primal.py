@@ -131,7 +131,8 @@ class Primal:
         """Evaluate z approximately, unless some scenario has no recourse to it."""
         if (response := self.setting.stages.respond(z)) is None:
             return None
-        table, (points, weights) = self.setting.smooth, self.best.terms(response.outcomes)
+        table = self.setting.smooth
+        points, weights = self.best.terms(response.outcomes)
         reply = adversary.minimise(table, points, weights, tolerance=self.setting.error / 2)
         slopes = adversary.gradient(table, points, weights, reply.prices, reply.member)
         gradient = slopes[: len(response.outcomes)] @ response.slopes
@@ -144,12 +145,14 @@ class Primal:
         planes, within a trust region. Each continuous variable has a limit of its own, which
         shrinks whenever it turns back. Integer variables stay as they are.
         """
-        stages, visited, leads = self.setting.stages, [here], [here.lead]
+        stages = self.setting.stages
+        visited, leads = [here], [here.lead]
         lower, upper = (side[stages.shared] for side in self.setting.problem.box)
         longest = np.where(stages.first.integer, 0.0, upper - lower)
         limits, last_move = longest / 2, 0 * longest
         for _ in range(STEPS):
-            first, region = stages.first, np.clip([here.z - limits, here.z + limits], lower, upper)
+            first = stages.first
+            region = np.clip([here.z - limits, here.z + limits], lower, upper)
             planes = np.array([each.plane(here) for each in [here, *visited[-PLANES:]]])
             top = highest_point(first, region[0], region[1], planes, self.stop)
             if self.stop() or top.bound <= here.lead + self.setting.error / 2:
@@ -162,7 +165,8 @@ class Primal:
             if there and there.lead > here.lead and first.violation(there.z) <= FEASIBLE / 100:
                 move = there.z - here.z
                 factors = np.where(move * last_move < 0, SHRINK, GROW)
-                here, last_move, limits = there, move, np.minimum(limits * factors, longest)
+                limits = np.minimum(limits * factors, longest)
+                here, last_move = there, move
             else:
                 limits = limits * SHRINK
             leads.append(here.lead)
@@ -172,7 +176,8 @@ class Primal:
 
     def _integer_point(self) -> Array | None:
         """Return an integer point far along the incumbent's gradient. No bound rests on it."""
-        x, first, shared = self.best.x.copy(), self.setting.stages.first, self.setting.stages.shared
+        first, shared = self.setting.stages.first, self.setting.stages.shared
+        x = self.best.x.copy()
         if (here := self._position(x[shared])) is None:
             return None
         highs = first.highs(integer=True)

@@ -9,7 +9,6 @@ from rvm.decisions.instance import Instance
 from rvm.solvers.search.batch import Batch, Single
 
 FEW_VARIABLES = 24  # Up to about here NumPy solves the LPs faster together than HiGHS does apart.
-MOST_OBJECTIVES = 1000  # Beyond this many for one polyhedron, HiGHS is faster again.
 MARGIN = 1e-10  # is allowed for rounding, on numbers of size 1
 
 
@@ -42,8 +41,7 @@ class Tightener:
             for side in (lower, upper)
         )
         parts = costs, rows, limits / norms + MARGIN, lower, upper
-        small = self.together and objectives.shape[1] <= MOST_OBJECTIVES
-        maxima = (Batch(*parts) if small else Single(*parts, self.stop)).solve()[0]
+        maxima = (Batch(*parts) if self.together else Single(*parts, self.stop)).solve()[0]
         return np.asarray(sizes * (maxima + MARGIN) + objectives @ self.origin)
 
     def _rescaled(self, rows: Array) -> tuple[Array, Array]:

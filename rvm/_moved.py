@@ -12,7 +12,7 @@ MODULES = {
     "adversary": ["preferences.adversary"],
     "cli": ["cli.solve"],
     "conditions": ["preferences.conditions"],
-    "conflicts": ["decisions.portfolio_model"],
+    "conflicts": ["decisions.conflicts"],
     "constraints": ["decisions.constraints"],
     "emptiness": ["preferences.emptiness"],
     "evaluation": ["preferences.evaluation"],

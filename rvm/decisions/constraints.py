@@ -10,13 +10,8 @@ import pandas as pd
 import pulp
 
 from rvm.checks import Array, number, positive, whole
-from rvm.decisions.portfolio_model import (
-    ROUNDING,
-    Constraint,
-    PortfolioModel,
-    best_weights,
-    written_sum,
-)
+from rvm.decisions.conflicts import ROUNDING, best_weights, written_sum
+from rvm.decisions.portfolio_model import Constraint, PortfolioModel
 from rvm.decisions.problem import by_label, check_labels
 from rvm.errors import DataWarning, InputError
 from rvm.guards import listed

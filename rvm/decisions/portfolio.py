@@ -10,7 +10,8 @@ import pandas as pd
 
 from rvm import limits
 from rvm.checks import Array, scenario_probabilities
-from rvm.decisions.portfolio_model import Constraint, PortfolioModel, explain, portfolio_units
+from rvm.decisions.conflicts import explain
+from rvm.decisions.portfolio_model import Constraint, PortfolioModel, portfolio_units
 from rvm.decisions.problem import Problem, check_size
 from rvm.errors import DataError, DataWarning, InfeasibleError, InputError
 from rvm.guards import RAISED, TIME_WORDS, doubts

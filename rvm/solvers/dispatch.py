@@ -21,8 +21,9 @@ from rvm.preferences.utility_set import UtilitySet, check_set
 from rvm.solvers import milp, search
 from rvm.solvers.benchmark import criterion_for
 from rvm.solvers.milp import heuristic
-from rvm.solvers.monitor import Claim, Monitor, one_blas_thread
+from rvm.solvers.monitor import Claim, Monitor
 from rvm.solvers.result import Result
+from rvm.solvers.threads import one_blas_thread
 
 METHODS: dict[str, Callable[..., Claim]] = {
     "global": search.run,

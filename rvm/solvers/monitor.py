@@ -7,14 +7,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
-from typing import Any
 
 from rvm.checks import Array
 from rvm.progress import progress_bar
-
-_lock = threading.Lock()
-_found: list[list[int]] = []  # the libraries' threads when each solve began, the earliest first
 
 
 @dataclass(frozen=True)
@@ -108,34 +103,3 @@ class Monitor:
                     line += "" if math.isnan(value) else f", value {value:.6f}"
                     line += "" if math.isnan(bound - value) else f", gap {bound - value:.1e}"
                 bar.set_description_str(line)
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Keep linear algebra on one thread, since more would round sums differently on each machine.
-
-    The limit is the whole process's, so the last solve to end restores what the first found.
-    """
-    with _lock:
-        _found.append([library.num_threads for library in _libraries()])
-        _set_threads([1] * len(_libraries()))
-    try:
-        yield
-    finally:
-        with _lock:
-            _set_threads(_found.pop())
-
-
-def _set_threads(counts: list[int]) -> None:
-    for library, count in zip(_libraries(), counts, strict=True):
-        library.set_num_threads(count)
-        # Recent versions of threadpoolctl ignore all other threads until this one lets go.
-        getattr(library, "clear_controlling_thread", lambda: None)()
-
-
-@cache
-def _libraries() -> Any:
-    """Find the libraries for linear algebra, which is too slow to do at every call."""
-    from threadpoolctl import ThreadpoolController  # Importing rvm does not need it.
-
-    return ThreadpoolController().select(user_api="blas").lib_controllers

@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import rvm
 from rvm.solvers import dispatch
-from rvm.solvers.monitor import Claim, one_blas_thread
+from rvm.solvers.monitor import Claim
 from rvm.solvers.search.boxes import Boxes
+from rvm.solvers.threads import one_blas_thread
 
 PROBLEM, UTILITIES, OPTIMUM = rvm.Portfolio(rvm.paper_returns()), rvm.paper_utility_set(), 0.643101
 

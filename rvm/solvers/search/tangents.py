@@ -123,15 +123,17 @@ class CuttingPlanes:
         stack, corners, each = self.stack, self.corners[live], np.arange(len(live))
         x = vecmat(w, corners)
         cells, shares = stack.locate(self.pool.outcomes(x))
-        chances = stack.distributions(cells, shares)
-        convex, concave = self.convex[self.index[live]], chances @ stack.concave
+        convex = self.convex[self.index[live]]  # (S, n, M)
+        concave = stack.distributions(cells, shares) @ stack.concave  # (S, M)
         lowest = (vecmat(w, convex) + concave).argmin(axis=1)
         self.pool.use({stack.majorants[place] for place in lowest.tolist()})
         gradient = (stack.slopes[lowest[:, None], cells] * stack.p) @ self.pool.slopes.T
         intercept = concave[each, lowest] - np.vecdot(gradient, x)
         chords = convex[each, :, lowest]
         cuts = chords + intercept[:, None] + matvec(corners, gradient)
-        losses = np.vecdot(w, chords) - (chances @ stack.convex)[each, lowest]
+
+        left, right = (stack.convex[knots, lowest[:, None]] for knots in (cells, cells + 1))
+        losses = np.vecdot(w, chords) - (left + shares * (right - left)) @ stack.p
         self._lower(cuts, live, w, lowest, losses)
         return np.asarray(cuts)
 

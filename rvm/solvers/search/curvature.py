@@ -21,7 +21,7 @@ from rvm.solvers.search.batch import groups, matvec, vecmat
 from rvm.solvers.search.majorants import Stack
 from rvm.solvers.search.parabolas import ParabolaTables
 
-HEAVY = 6  # the corners of most weight, among which curvature cancels in every direction
+HEAVY = 8  # the corners of most weight, among which curvature cancels in every direction
 LIGHTEST = 0.002  # No corner counts for less than this weight, since the LP may move there next.
 MOST_CORNERS, MOST_MIDPOINTS = 64, 4_000_000  # Beyond these, counting outcomes, a cut is too slow.
 

@@ -34,7 +34,7 @@ def random_majorant(rng, knots):
     return Majorant(None, t, convex, concave, falling)
 
 
-@pytest.mark.parametrize("n", [1, 2, 5, 6, 7, 15])
+@pytest.mark.parametrize("n", [1, 2, 5, 8, 9, 15])
 def test_a_linear_cover_lies_above_any_quadratic(n):
     rng = np.random.default_rng(n)
     halves = rng.normal(size=(40, n, n))

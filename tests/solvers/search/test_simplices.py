@@ -127,6 +127,8 @@ def test_quadratic_cuts_lose_no_decision_among_many_assets(
 
     def checked_cut(planes, live, w):
         cuts = cut(planes, live, w)
+        y = planes.pool.outcomes(np.einsum("sc,scx->sx", w, planes.corners[live]))
+        assert (np.vecdot(w, cuts) >= planes.stack.lowest(y) - 1e-9).all()
         for corners, row in zip(planes.corners[live], cuts, strict=True):
             mixtures = np.linalg.solve(corners.T, weights.T)
             inside = (mixtures >= -1e-12).all(axis=0)

@@ -41,11 +41,14 @@ class Simplex:
 
     def halves(self, a: int, b: int) -> Iterator["Simplex"]:
         """Put the middle of an edge in the place of each end. One half keeps the same start."""
-        middle, both = (self.corners[a] + self.corners[b]) / 2, self.start[a] + self.start[b]
+        middle = (self.corners[a] + self.corners[b]) / 2
+        both = self.start[a] + self.start[b]
         for gone, kept in ((a, b), (b, a)):
             corners, start, cuts = list(self.corners), self.start.copy(), self.cuts.copy()
-            corners[gone], start[gone] = middle, min(2 * start[gone], both)
-            start[kept], cuts[:, gone] = both - start[gone], (cuts[:, a] + cuts[:, b]) / 2
+            corners[gone] = middle
+            cuts[:, gone] = (cuts[:, a] + cuts[:, b]) / 2
+            start[gone] = min(2 * start[gone], both)
+            start[kept] = both - start[gone]
             yield Simplex(tuple(corners), self.lower, self.upper, start, cuts)
 
 
@@ -68,7 +71,8 @@ def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array) -> Indices:
     # Estimate each loss as if the corners lay one deviation either side of the mean. The halves
     # may use any majorant, so f is the average of the convex parts.
     points = mean + np.multiply.outer([-width, 0, width], np.sqrt(variances))
-    f, (cells, shares) = stack.convex.mean(axis=1), stack.locate(points.clip(*stack.t[[0, -1]]))
+    cells, shares = stack.locate(points.clip(stack.t[0], stack.t[-1]))
+    f = stack.convex.mean(axis=1)
     below, at, above = f.take(cells) + shares * np.diff(f).take(cells)
     losses = np.maximum((below + above) / 2 - at, 0.0)
     overall = (losses @ stack.p) / (variances @ stack.p)

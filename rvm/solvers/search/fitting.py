@@ -51,10 +51,11 @@ class Fitter:
         # The columns are s (m), k (m − 1) and l (m + 1), in units that keep coefficients near 1.
         self.slope, self.kink, lift = slope, kink, _ = np.split(np.arange(3 * m), [m, 2 * m - 1])
         self.lift_units = units = np.minimum(np.append(widths, 1), np.append(1, widths))
-        self.bounds = np.zeros(3 * m), np.append(cells.mass / widths, np.full(2 * m, np.inf))
+        most = cells.mass / widths
+        self.bounds = np.zeros(3 * m), np.append(most, np.full(2 * m, np.inf))
 
         # The rows are those of a member, and then the bends (m − 1).
-        (starts, rows, values), (floor, ceiling) = cells.rows(cells.mass / widths)
+        (starts, rows, values), (floor, ceiling) = cells.rows(most)
         bend = len(floor) + np.arange(m - 1)
         self.matrix = lp.with_entries(
             (np.pad(starts, (0, 2 * m), "edge"), rows, values),

@@ -66,11 +66,13 @@ class Stack:
             part /= self.scales
         # Equal buckets, each with the cell in which it begins, save most of a binary search.
         starts, self._bucket = np.linspace(t[0], t[-1], BUCKETS * len(t), retstep=True)
-        self._first_cells, self._widths = t[1:-1].searchsorted(starts, "right"), np.diff(t)
+        self._first_cells = t[1:-1].searchsorted(starts, "right")
+        self._widths = np.diff(t)
 
     def locate(self, y: Array) -> tuple[lp.Indices, Array]:
         """Return the cell in which each outcome lies, and how far along it."""
-        cells = self._first_cells.take(((y - self.t[0]) / self._bucket).astype(np.intp))
+        buckets = ((y - self.t[0]) / self._bucket).astype(np.intp)
+        cells = self._first_cells.take(buckets)
         later = y > self.t[1:].take(cells)
         cells[later] = self.t[1:-1].searchsorted(y[later])
         return cells, (y - self.t.take(cells)) / self._widths.take(cells)
@@ -78,9 +80,11 @@ class Stack:
     def distributions(self, cells: lp.Indices, shares: Array) -> sparse.csr_array:
         """Return each row of located outcomes as a distribution on the knots."""
         right = self.p * shares
-        chances, knots = np.hstack([self.p - right, right]), np.hstack([cells, cells + 1])
-        parts = chances.ravel(), knots.ravel(), np.arange(len(cells) + 1) * chances.shape[1]
-        return sparse.csr_array(parts, (len(cells), len(self.t)))
+        chances = np.hstack([self.p - right, right])
+        knots = np.hstack([cells, cells + 1])
+        starts = np.arange(len(cells) + 1) * chances.shape[1]
+        shape = len(cells), len(self.t)
+        return sparse.csr_array((chances.ravel(), knots.ravel(), starts), shape)
 
     def lead(self, utilities: Array, places: int | lp.Indices) -> Array:
         """Turn expected utilities into leads, for the majorants in these places."""

@@ -111,4 +111,5 @@ def _bends(heights: Array, slopes: Array, lift: float) -> Array:
         straight, *others = (line[0] + line[1] * end for line in (own, nearer, farther))
         bends.append((straight + lift - np.maximum(*others)) / reach**2)
         nearer = farther
-    return np.array(list(accumulate(bends, np.minimum))).clip(0).T
+    least_so_far = list(accumulate(bends, np.minimum))
+    return np.array(least_so_far).clip(0).T

@@ -123,7 +123,8 @@ class Simplices(Tree[Simplex]):
             if not primal.is_hopeful(estimates[i]) or self.setting.monitor.stop():
                 break
             if reply := primal.offer(x[i], estimates[i]):
-                estimates = np.minimum(estimates, Stack([self.pool.add(reply)], best).lowest(y))
+                newest = Stack([self.pool.add(reply)], best)
+                estimates = np.minimum(estimates, newest.lowest(y))
                 if best.value == before and not primal.climbs:  # Relaxations tend to overshoot.
                     primal.offer((x[i] + best.x) / 2)
             estimates[i] = -np.inf
@@ -144,7 +145,8 @@ class Simplices(Tree[Simplex]):
     def _fit(self, live: Indices, planes: CuttingPlanes) -> None:
         """Fit majorants to a few of these nodes, evenly spaced. Each fit costs several nodes."""
         due = self.nodes // FIT + EARLY_FITS * self.nodes.bit_length()
-        count, self.fits = min(due - self.fits, len(live)), due
+        count = min(due - self.fits, len(live))
+        self.fits = due
         for i in live[np.linspace(0, len(live), count, endpoint=False, dtype=int)]:
             if self.setting.monitor.stop():
                 break

@@ -84,8 +84,8 @@ class CuttingPlanes:
         """Bound the decisions with rows @ x ≤ limits. The first cuts are made at the starts."""
         live = np.arange(len(self.bounds))
         self._cut_again(live)
-        breaks_a_row = (self.decisions(self.best_points) @ rows.T > limits + 1e-10).any(axis=1)
-        self.best_values[breaks_a_row] = -np.inf
+        activities = self.decisions(self.best_points) @ rows.T
+        self.best_values[(activities > limits + 1e-10).any(axis=1)] = -np.inf  # no decision at all
         programs = self._programs(rows, limits)
         for _ in range(ROUNDS):
             undecided = self._solve_programs(programs, live)
@@ -116,7 +116,8 @@ class CuttingPlanes:
         values[live] = np.minimum(values[live], np.vecdot(cuts, points[live, :n]))
         levels = np.vecdot(cuts, trial[:, :n])
         higher = levels > values[live]
-        values[live[higher]], points[live[higher]] = levels[higher], trial[higher]
+        moved = live[higher]
+        values[moved], points[moved] = levels[higher], trial[higher]
 
     def cut(self, live: Indices, w: Array) -> Array:
         """Make a cut at a mixture in each live simplex, from the majorant that is lowest there."""
@@ -147,12 +148,17 @@ class CuttingPlanes:
                 others = sigmoid.cuts(self.outcomes, self.index[live[i]], w[i], stack.p)
                 _take_lower(cuts, i, stack.lead(others, place), w)
                 wanted[i] = False
+        if not QuadraticCuts.suit(self.n, len(stack.p)):
+            return
+
         tables.credit += wanted.sum() / TRIAL
-        for i in groups(np.flatnonzero(wanted), self.n**2 * len(stack.p) // 2, MOST_MIDPOINTS):
-            if QuadraticCuts.suit(self.n, len(stack.p)) and tables.credit > 0 and not self.stop():
-                others = self.quadratics.cut(live[i], lowest[i], w[i])
-                gains = _take_lower(cuts, i, stack.lead(others, lowest[i, None]), w)
-                tables.credit += (gains / losses[i]).sum() / USEFUL - len(i)
+        midpoints = self.n**2 * len(stack.p) // 2
+        for i in groups(np.flatnonzero(wanted), midpoints, MOST_MIDPOINTS):
+            if tables.credit <= 0 or self.stop():
+                break
+            others = self.quadratics.cut(live[i], lowest[i], w[i])
+            gains = _take_lower(cuts, i, stack.lead(others, lowest[i, None]), w)
+            tables.credit += (gains / losses[i]).sum() / USEFUL - len(i)
 
     def _programs(self, rows: Array, limits: Array) -> Batch | Single:
         """Set up the LPs with the cuts so far. Their n + a + 1 variables are w, z and e."""
@@ -175,7 +181,8 @@ class CuttingPlanes:
     def _cut_rows(self, cuts: Array) -> Array:
         """Write e ≤ cut·w − target as a row whose limit is 0, for cuts of shape (S, any, n)."""
         rows = np.zeros((*cuts.shape[:2], self.lp_points.shape[1] + 1))
-        rows[..., : self.n], rows[..., -1] = (self.target - cuts) / UNIT, 1.0
+        rows[..., : self.n] = (self.target - cuts) / UNIT
+        rows[..., -1] = 1.0
         return rows
 
 

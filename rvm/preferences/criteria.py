@@ -29,6 +29,7 @@ from rvm.preferences.conditions import Lottery
 from rvm.preferences.table import Table
 
 INDIFFERENT = 1e-10  # A lead this small is rounding.
+FLAT = 1e-3  # G1 counts as rising by at least this much across the domain.
 
 
 class Criterion(ABC):
@@ -108,13 +109,17 @@ class Criterion(ABC):
             return 1.0
         low, high = low - table.width / 1000, high + table.width / 1000
         slope = (self.height(table, high) - self.height(table, low)) / (high - low)
-        return max(slope, 1e-3 / table.width)
+        return max(slope, FLAT / table.width)
 
     def ceiling(self, table: Table, level: float, lead: float) -> float:
         """Return the most that outcomes are worth if their lead at this level is at most `lead`."""
         reach = self.height(table, level) + lead - self.hurdle(level)[1]
         most = max(level, self.levels(table.domain)[1])
         return _first_root(lambda higher: reach - self.height(table, higher), level, most)
+
+    def steepness(self, member: Member, low: float, high: float) -> float:
+        """Return a factor by which a member's hurdle outruns `height`, from `low` up to `high`."""
+        return 1.0
 
     def check(self, table: Table) -> None:
         """Refuse a hurdle that is seen to fall, since the search would prove false bounds by it."""
@@ -192,6 +197,16 @@ class SureSum(Criterion):
         """The outcomes themselves bracket the root."""
         return sure_sum(table, outcomes, chances), None
 
+    def steepness(self, member: Member, low: float, high: float) -> float:
+        """A member may be hundreds of times as steep as G1, all the way."""
+        table = member.table
+        if high <= low + table.tie:
+            return 1.0
+        t = np.append(table.knots, member.grid)  # The ratio of the rises is least at one of these.
+        t = np.append([low, high], t[(low + table.tie < t) & (t < high)])
+        rises, least = (u[1:] - u[0] for u in (member.exactly(t), table.at(t)[0]))
+        return max(float((rises / np.maximum(least, FLAT * (t[1:] - low) / table.width)).min()), 1)
+
 
 CRITERIA: dict[str, type[Criterion]] = {
     kind.name: kind for kind in (ExpectedUtility, BenchmarkLead, SureSum)
@@ -205,7 +220,7 @@ def criterion_named(name: Any) -> type[Criterion]:
         raise InputError(f"The criterion {name!r} is {kind!r}. Make it a subclass of Criterion.")
     missing = [part for part in Criterion.__annotations__ if not hasattr(kind, part)]
     parent = next(base for base in kind.__mro__ if "hurdle" in vars(base)).__base__
-    for shortcut in ("score", "ceiling"):  # One that was written for another hurdle is wrong here.
+    for shortcut in ("score", "ceiling", "steepness"):  # Each is wrong for another hurdle.
         method = getattr(kind, shortcut)
         if method is getattr(parent, shortcut, None) and method is not getattr(Criterion, shortcut):
             missing.append(f"its own {shortcut}")

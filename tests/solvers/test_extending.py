@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import rvm
-from rvm.preferences.criteria import CRITERIA, Criterion, ExpectedUtility
+from rvm.preferences.criteria import CRITERIA, Criterion, ExpectedUtility, SureSum
 from rvm.preferences.shapes import SHAPES, Shape
 
 PAIR = rvm.Portfolio(rvm.paper_returns()[["T-bills", "Gold"]])
@@ -42,6 +42,10 @@ class Borrowed(ExpectedUtility):
     name, hurdle = "new", Toss.hurdle
 
 
+class BorrowedSum(SureSum):
+    name, hurdle, score = "new", Toss.hurdle, Criterion.score
+
+
 class Wordless(Criterion):
     name, hurdle, levels = "new", Toss.hurdle, Toss.levels
 
@@ -54,6 +58,7 @@ class Wordless(Criterion):
         (Wordy, "half defined.*hurdle"),
         (Wordless, "half defined.*title, meaning, purpose, in_money"),
         (Borrowed, "half defined.*its own score, its own ceiling"),
+        (BorrowedSum, "half defined.*class its own steepness"),
         (FallingRival, "falls as the level rises"),
         (FallingMargin, "falls as the level rises"),
     ],

@@ -10,7 +10,7 @@ from rvm.decisions.instance import Instance
 from rvm.decisions.polyhedron import dense
 from rvm.decisions.recourse import Stages
 from rvm.preferences import adversary
-from rvm.preferences.criteria import Criterion, SureSum, lead_terms
+from rvm.preferences.criteria import Criterion, lead_terms
 from rvm.preferences.utility_set import UtilitySet
 from rvm.solvers.monitor import Monitor
 
@@ -20,7 +20,6 @@ MOST_LEVERAGE = 1e4  # Where outcomes magnify a breach, it must be up to this ma
 COARSE_GAP = 1e-3  # A gap of this much utility is wide. A wider one thins the table no further.
 ERROR_SHARE, LEAST_ERROR = 0.01, 1e-9  # Thinning may cost this share of the gap, or else this much.
 GAP_USED = 0.999  # The rest of the gap is left for rounding, when `solve` scores x afresh.
-FLAT = 1e-3  # G1 counts as rising by at least this much across the domain.
 
 
 @dataclass(eq=False)
@@ -125,18 +124,8 @@ class Incumbent:
         self.bound = min(self.bound, self.ceiling(lead))
 
     def steepness(self, member: adversary.Member) -> float:
-        """Return what a member's leads may be divided by, so that `ceiling` still holds.
-
-        `ceiling` turns a lead into a sure sum by the slope of G1. A member may be hundreds of times
-        as steep, all the way from `level` to `bound`.
-        """
-        table, first = self.setting.table, self.level + self.setting.table.tie
-        if type(self.setting.criterion) is not SureSum or self.bound <= first:
-            return 1.0
-        t = np.append(table.knots, member.grid)  # The ratio of the rises is least at one of these.
-        t = np.append([self.level, self.bound], t[(first < t) & (t < self.bound)])
-        rises, least = (u[1:] - u[0] for u in (member.exactly(t), table.at(t)[0]))
-        return max(float((rises / np.maximum(least, FLAT * (t[1:] - t[0]) / table.width)).min()), 1)
+        """Return what a member's leads may be divided by, so that `ceiling` still holds."""
+        return self.setting.criterion.steepness(member, self.level, self.bound)
 
     def reply_to(self, outcomes: Array) -> adversary.Reply:
         """Return a member under which the outcomes' lead is within about `error` of its least."""

@@ -20,7 +20,8 @@ CUTS = 4  # cuts that a box inherits
 MOST_HINTS = 1000  # A box that cannot be split is given up when its grid has this many.
 OPTIMISM = 0.3  # The dual function ψ understates a lead, so this share of the gap is added to it.
 DOUBT = 3  # The member's own lead overstates it, so this many times the lines' slack is taken off.
-RISE_BLAME = 1e-4  # A side is blamed for its line's slack, and this much for G2's rise along it.
+LOTTERY_BLAME = 0.01  # A side is blamed for its line's slack, and this much for its lottery's risk,
+RISE_BLAME = 1e-4  # and this much for the rise of G2 along it, which settles ties.
 OFF_CENTRE = 0.4  # A split leaves at least this share of a side to each half.
 
 
@@ -122,7 +123,7 @@ class Boxes(Tree[Box]):
         if bound <= best.target:
             return bound, ()
 
-        # Children inherit the cut, and the points at which the adversary switched.
+        # Children inherit the cut, and a finer grid wherever the adversary was undecided.
         cut = np.append(slopes @ problem.slopes, bound + slopes @ (problem.intercepts - y))
         slack = np.maximum(tops - utility - 2 * self.setting.error * p, 0)
         child = replace(
@@ -130,8 +131,8 @@ class Boxes(Tree[Box]):
             low=low,
             high=high,
             cuts=np.vstack([box.cuts[1:], cut]),
-            hints=np.append(member.switches, reply.switches if reply else []),
-            blame=slack,
+            hints=np.append(proposal.hints, reply.switches if reply else []),
+            blame=slack + LOTTERY_BLAME * proposal.deviations,
         )
         return bound, self._branch(child, x, y) or self._again(child, box)
 

@@ -28,6 +28,8 @@ CELLS = 6  # Each side of a box gets between this many cells and twice as many,
 GRID = 64  # unless all sides together would have more points than this,
 PRIZES = 10_000  # or the LP more prizes than about this.
 BASE = 8  # Every grid has this many points over the whole domain, and at least as many on the box.
+SHARP, DOUBTFUL = 8, 4  # A child's grid gains so many switches, and middles of undecided cells.
+UNDECIDED = 0.01  # A cell is undecided if it may cost this share of the table's error.
 BREACH = 1e-8  # the most by which a proposed member may miss a condition
 
 Entries = tuple[Indices, Indices, Array]  # rows, columns and values in a matrix
@@ -42,12 +44,16 @@ class Proposal:
         member: The adversary's reply, u.
         slopes: The prices σ of the outcomes.
         prices: The multipliers λ, for the table's scaled conditions.
+        deviations: How far each outcome's lottery lies from the outcome, in expected utility.
+        hints: Points worth having in the next grid.
     """
 
     x: Array
     member: Member
     slopes: Array
     prices: Array
+    deviations: Array
+    hints: Array
 
 
 def finite_ends(table: Table, low: Array, high: Array) -> tuple[Array, Array]:
@@ -111,7 +117,8 @@ class LotteryProgram:
         table, bottomless, topless = self.table, np.isinf(low), np.isinf(high)
         low, high = finite_ends(table, low, high)
         cells = table.on(grid)
-        gains, chance_entries = self._chances(low, high, cells)
+        prizes, owners = self._prizes(low, high, grid)
+        gains, chance_entries = self._chances(prizes, owners, low, cells)
         charges, multiplier_entries = self._multipliers(cells, len(lower) + len(gains))
         cost = np.concatenate([np.zeros(len(lower)), -gains, charges])
         empty = lp.columns(np.empty((0, len(cost))))
@@ -138,21 +145,26 @@ class LotteryProgram:
             raise ArithmeticError("Rounding spoilt the member's shape.")
         slopes = -dual[: len(low)] / table.width
         prices = primal[-len(charges) :][: len(table.rhs)]
-        return Proposal(primal[: len(lower)], member, slopes, prices)
+        x, chances, _ = np.split(primal, [len(lower), len(lower) + len(prizes)])
+        deviations = self._deviations(x, prizes, owners, chances)
+        return Proposal(x, member, slopes, prices, deviations, self._hints(member, cells.mass))
 
-    def _chances(self, low: Array, high: Array, cells: Table) -> tuple[Array, list[Entries]]:
-        """Return the gain of each μ_kt, and its entries in the means, the masses and the cells.
+    def _prizes(self, low: Array, high: Array, grid: Array) -> tuple[Array, Indices]:
+        """Return each t that a lottery may pay, and the k of that lottery.
 
-        A lottery may pay the ends of its side, its highest jump, and the grid points in between.
+        They are the ends of its side, its highest jump, and the grid points in between.
         """
-        table, each = self.table, np.arange(len(low))
-        jump = table.floor(high)
+        jump, each = self.table.floor(high), np.arange(len(low))
         inside = np.flatnonzero((low < jump) & (jump < high))
-        k, inner = np.nonzero((low[:, None] < cells.knots) & (cells.knots < high[:, None]))
-        t = np.concatenate([low, high, jump[inside], cells.knots[inner]])
-        k = np.concatenate([each, each, inside, k])
+        k, inner = np.nonzero((low[:, None] < grid) & (grid < high[:, None]))
+        t = np.concatenate([low, high, jump[inside], grid[inner]])
+        return t, np.concatenate([each, each, inside, k])
 
-        p = self.problem.probabilities[k]
+    def _chances(
+        self, t: Array, k: Indices, low: Array, cells: Table
+    ) -> tuple[Array, list[Entries]]:
+        """Return the gain of each μ_kt, and its entries in the means, the masses and the cells."""
+        table, p = self.table, self.problem.probabilities[k]
         columns = len(self.problem.lower) + np.arange(len(t))
         cell, prize, shares = self._reach(t, cells)
         return p * np.interp(t, table.knots, table.lower), [
@@ -200,6 +212,22 @@ class LotteryProgram:
             for side in (problem.row_lower, problem.row_upper)
         )
         return floor, ceiling
+
+    def _deviations(self, x: Array, prizes: Array, owners: Indices, chances: Array) -> Array:
+        """Return the mean distance in G2 from each lottery's prizes to its outcome, times p_k."""
+        problem, table = self.problem, self.table
+        paid, due = (np.interp(t, table.knots, table.upper) for t in (prizes, problem.outcomes(x)))
+        return problem.probabilities * np.bincount(owners, chances * np.abs(paid - due[owners]))
+
+    def _hints(self, member: Member, mass: Array) -> Array:
+        """Return the adversary's sharpest switches, and the middles of its least decided cells."""
+        grid, shares = member.grid, member.shares
+        changes, doubts = np.abs(np.diff(shares)), shares * (1 - shares) * mass**2
+        sharp = np.argsort(-changes)[: SHARP + len(member.table.rhs)]
+        undecided = np.argsort(-doubts)[:DOUBTFUL]
+        undecided = undecided[doubts[undecided] > UNDECIDED * self.setting.error]
+        middles = (grid[undecided] + grid[undecided + 1]) / 2
+        return np.append(grid[1:][sharp[changes[sharp] > 1e-7]], middles)
 
 
 def peaks(

@@ -60,7 +60,7 @@ class QuadraticCuts:
         for some in groups(np.arange(len(w)), w.shape[1] * len(self.p)):
             linear[some], bends = self._parabolas(simplices[some], majorants[some], w[some])
             quadratic[some] -= bends
-        return np.asarray(linear + linear_cover(quadratic, w))
+        return np.asarray(linear + linear_cover(quadratic, w) + self.tables.rounding)
 
     def _parabolas(self, simplices: Indices, majorants: Indices, w: Array) -> tuple[Array, Array]:
         """Return c and B such that the expected concave part is at most c·v − v'Bv at mixture v."""

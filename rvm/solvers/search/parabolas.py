@@ -41,16 +41,17 @@ class ParabolaTables:
 
     Attributes:
         held: The majorant whose cells come first, second and so on, or ``None``.
-        chords: (2, cells), the convex part at the start of each cell, and its rise across it.
+        chords: (2, cells), the intercept and slope of each chord, as a function of the position.
         tangents: (2, cells), g and its slope at each centre.
         bends: (cells, 2, reaches), the largest a to the left and to the right, up to each reach.
+        rounding: More than the error of arithmetic in a value of a chord.
         credit: How many more quadratic cuts `tangents` may make, given how they have fared.
     """
 
     def __init__(self, ends: Array, error: float, domain: float):
         self.points, self.width = np.linspace(ends[0], ends[1], CELLS + 1, retstep=True)
         self.lift = LIFT_ERRORS * error + LIFT_SQUARES * (self.width / domain) ** 2
-        self.credit = 2.0
+        self.rounding, self.credit = 0.0, 2.0
         self.held: list[Majorant | None] = [None] * POOL
         self.chords, self.tangents = np.empty((2, 2, POOL * CELLS))
         self.bends = np.empty((POOL * CELLS, 2, len(REACHES)))
@@ -69,10 +70,10 @@ class ParabolaTables:
 
     def convex(self, positions: Array) -> Array:
         """Return the chords of the convex parts at these positions."""
-        (starts, rises), cells = self.chords, positions.astype(np.intp)
-        values = positions - cells
-        values *= rises.take(cells)
-        values += starts.take(cells)
+        (intercepts, slopes), cells = self.chords, positions.astype(np.intp)
+        values = slopes.take(cells)
+        values *= positions
+        values += intercepts.take(cells)
         return np.asarray(values)
 
     def bend(self, cells: Indices, least: Array, most: Array) -> Array:
@@ -87,10 +88,13 @@ class ParabolaTables:
     def _tabulate(self, majorant: Majorant, place: int) -> None:
         t, cells = majorant.t, slice(place * CELLS, (place + 1) * CELLS)
         convex = np.asarray(np.interp(self.points, t, majorant.convex))
+        rises = np.diff(convex)
+        self.chords[:, cells] = convex[:-1] - rises * np.arange(cells.start, cells.stop), rises
+        self.rounding = max(self.rounding, 1e-14 * np.abs(self.chords[0, cells]).max())
+
         centres = self.points[:-1] + self.width / 2
         heights = np.interp(centres, t, majorant.concave)
         slopes = majorant.slopes[t[1:-1].searchsorted(centres)] * self.width
-        self.chords[:, cells] = convex[:-1], np.diff(convex)
         self.tangents[:, cells] = heights, slopes
         self.bends[cells] = _bends(heights, slopes, self.lift)
         self.held[place] = majorant

@@ -114,7 +114,8 @@ class CuttingPlanes:
         cuts = self.cut(live, trial[:, :n])
         self.cuts[live] = np.hstack([cuts[:, None], self.cuts[live, :-1]])
         values[live] = np.minimum(values[live], np.vecdot(cuts, points[live, :n]))
-        levels = np.vecdot(cuts, trial[:, :n])
+        # A quadratic cut need not be the lowest at its own point.
+        levels = matvec(self.cuts[live], trial[:, :n]).min(axis=1)
         higher = levels > values[live]
         moved = live[higher]
         values[moved], points[moved] = levels[higher], trial[higher]

@@ -1,6 +1,10 @@
 """The LP of a box of first stages, which finds where the lowest of its cuts is highest.
 
-    max t   over z in the box that meets the first stage's rows, with t ≤ a·z + b for each cut.
+    maximise    last(z) − s,    for s ≥ 0 and z in the box that meets the first stage's rows,
+    subject to  last(z) − s ≤ cut(z)    for each earlier cut.
+
+With the last cut in a row like the others, z would have no cost to guide the dual simplex method,
+and a dense first stage would take it several times as many steps.
 
 The bound is worked out from the LP's multipliers, so it is valid even if they are inexact.
 """
@@ -41,28 +45,29 @@ def highest_point(
 ) -> Top:
     """Solve the LP for the first stages with lower ≤ z ≤ upper. Each cut is a row (a, b)."""
     rows, limits = first.halfspaces
-    cut_rows = np.column_stack([-cuts[:, :-1], np.ones(len(cuts))])  # t comes last.
+    every_cut = np.vstack([np.append(0 * lower, 1.0), cuts])  # No lead exceeds 1.
+    last = every_cut[-1]
+    above = every_cut[:-1] - last
+    cut_rows = np.column_stack([-above[:, :-1], -np.ones(len(cuts))])  # s comes after z.
     matrix = lp.with_entries(lp.columns(cut_rows), (len(cuts) + rows.row, rows.col, rows.data))
-    bounds = np.append(lower, -np.inf), np.append(upper, 1.0)  # No lead exceeds 1.
-    sides = np.append(cuts[:, -1], limits)
-    solver = lp.load("cuts", np.append(0 * lower, -1.0), bounds, matrix, (sides - np.inf, sides))
+    bounds = np.append(lower, 0.0), np.append(upper, np.inf)
+    sides = np.append(above[:, -1], limits)
+    solver = lp.load("cuts", np.append(-last[:-1], 1.0), bounds, matrix, (sides - np.inf, sides))
 
     status = lp.run(solver, stop)
     z, prices = (lower + upper) / 2, np.zeros(len(sides))
     if status == lp.INFEASIBLE:
         return Top(-np.inf, z, 0 * z, np.zeros(len(cuts)), 0 * z, 0.0)
-    if status == lp.OPTIMAL:
+    if status == lp.OPTIMAL:  # If not, the last cut gives a bound by itself.
         solution = solver.getSolution()
         z = np.clip(solution.col_value[:-1], lower, upper)
         prices = np.maximum(-np.array(solution.row_dual), 0.0)
-    elif len(cuts):
-        prices[len(cuts) - 1] = 1.0  # The last cut gives a bound by itself.
 
     prices /= max(prices[: len(cuts)].sum(), 1)
     weights, prices = np.split(prices, [len(cuts)])
+    weights = np.append(weights, max(1 - weights.sum(), 0.0))
     normal = np.bincount(rows.col, prices[rows.row] * rows.data, len(z)).astype(float)
-    blend, limit = weights @ cuts, prices @ limits
+    blend, limit = weights @ every_cut, prices @ limits
     costs = blend[:-1] - normal
-    most = np.maximum(costs * lower, costs * upper).sum()
-    bound = 1 - weights.sum() + blend[-1] + limit + most
-    return Top(float(bound), z, costs, weights, normal, float(limit))
+    bound = blend[-1] + limit + np.maximum(costs * lower, costs * upper).sum()
+    return Top(float(bound), z, costs, weights[1:], normal, float(limit))

@@ -153,7 +153,7 @@ class Primal:
         for _ in range(STEPS):
             first = stages.first
             region = np.clip([here.z - limits, here.z + limits], lower, upper)
-            planes = np.array([each.plane(here) for each in [here, *visited[-PLANES:]]])
+            planes = np.array([each.plane(here) for each in [*visited[-PLANES:], here]])
             top = highest_point(first, region[0], region[1], planes, self.stop)
             if self.stop() or top.bound <= here.lead + self.setting.error / 2:
                 break

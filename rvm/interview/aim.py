@@ -9,9 +9,9 @@ import numpy as np
 
 from rvm.checks import Array
 from rvm.interview.envelope import PinnedSet
-from rvm.interview.panel import Panel, on_grid
+from rvm.interview.panel import Panel
 from rvm.preferences.criteria import sure_sum
-from rvm.preferences.table import Table
+from rvm.preferences.table import Table, on_grid
 
 MOST_LPS = 50  # for one question
 SUPERSEDED = 0.8  # the share of a certain gain that later answers would bring anyway, at first

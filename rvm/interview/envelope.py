@@ -11,8 +11,7 @@ from scipy import sparse
 
 from rvm import lp
 from rvm.checks import Array, interval, vector
-from rvm.interview.panel import on_grid
-from rvm.preferences.table import Table
+from rvm.preferences.table import Table, on_grid
 from rvm.preferences.utility_set import UtilitySet
 
 

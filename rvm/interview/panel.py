@@ -13,6 +13,7 @@ from scipy.special import expit
 from rvm.checks import Array
 from rvm.interview.stakes import Stakes
 from rvm.preferences.criteria import lead_terms
+from rvm.preferences.table import on_grid
 from rvm.preferences.utility_set import UtilitySet
 from rvm.preferences_file import Answer
 
@@ -110,15 +111,6 @@ class Panel:
             weights *= 1 - share
             weights[np.arange(len(weights)), best] += share
         return weights
-
-
-def on_grid(grid: Array, points: Array, weights: Array | float) -> Array:
-    """Split the weight of each point between the grid points on either side of it."""
-    place = np.interp(points, grid, np.arange(len(grid)))
-    left = np.minimum(place.astype(int), len(grid) - 2)
-    right_share = (place - left) * weights
-    both_shares = np.append(weights - right_share, right_share)
-    return np.bincount(np.append(left, left + 1), both_shares, len(grid)).astype(float)
 
 
 def _relative_slopes(gains: Array) -> tuple[Array, Array]:

@@ -183,6 +183,15 @@ def concave_slopes(t: Array, values: Array) -> Array:
     )
 
 
+def on_grid(grid: Array, points: Array, weights: Array | float) -> Array:
+    """Split the weight of each point between the grid points on either side, keeping the mean."""
+    place = np.interp(points, grid, np.arange(len(grid)))
+    left = np.minimum(place.astype(int), len(grid) - 2)
+    right_share = (place - left) * weights
+    both_shares = np.append(weights - right_share, right_share)
+    return np.bincount(np.append(left, left + 1), both_shares, len(grid)).astype(float)
+
+
 def tabulate(
     lower: Utility,
     upper: Utility,

@@ -23,6 +23,7 @@ import numpy as np
 from rvm import lp
 from rvm.checks import Array
 from rvm.preferences.adversary import Member
+from rvm.preferences.table import on_grid
 from rvm.solvers.search.best import Incumbent
 
 FIT_POINTS, EVEN_POINTS = 60, 41  # grid points among the outcomes, and spread over the domain
@@ -95,9 +96,9 @@ class Fitter:
     def _costs(self, corners: Array, weights: Array) -> Array:
         """Return what a unit of each slope, kink and lift adds to the bound."""
         t, p, y = self.t, self.best.setting.problem.probabilities, weights @ corners
-        at_mixture = _distribution(t, y, p)
-        at_corners = _distribution(t, corners, np.outer(weights, p))
-        leads = self.widths * _tail_sums(_distribution(t, *self.best.terms(y)))
+        at_mixture = on_grid(t, y, p)
+        at_corners = on_grid(t, corners, np.outer(weights, p))
+        leads = self.widths * _tail_sums(on_grid(t, *self.best.terms(y)))
         losses = np.maximum(_tail_sums(self.widths * _tail_sums(at_corners - at_mixture)), 0)
         lifts = self.lift_units * (at_mixture + TIE_BREAK)
         return np.concatenate([leads, PAID * losses + TIE_BREAK, lifts])
@@ -124,15 +125,6 @@ def _grid(best: Incumbent, ends: Array) -> Array:
         more = np.sort(more[np.abs(more[:, None] - t).min(axis=1) > step / APART])
         t = np.union1d(t, more[np.diff(more, prepend=-np.inf) > step / APART])
     return t
-
-
-def _distribution(t: Array, outcomes: Array, chances: Array) -> Array:
-    """Move the chance of each outcome to the ends of its cell of t, keeping the mean."""
-    places = np.interp(outcomes.ravel(), t, np.arange(len(t)))
-    cell = places.astype(np.intp).clip(max=len(t) - 2)
-    share = places - cell
-    parts = np.append(chances.ravel() * (1 - share), chances.ravel() * share)
-    return np.bincount(np.append(cell, cell + 1), parts, len(t)).astype(float)
 
 
 def _tail_sums(values: Array) -> Array:

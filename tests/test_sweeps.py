@@ -88,21 +88,18 @@ def test_every_core_is_the_default_unless_joblib_is_told_otherwise():
 
 
 def test_the_same_call_runs_on_a_dask_cluster(step, table):
-    """The worker shares this process, but is reached by a socket, so the steps are pickled."""
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
         n_workers=1,
         threads_per_worker=2,
-        processes=False,
-        protocol="tcp://",
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )
     with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
         found = run(step)
-        places = sweep(lambda seed: {"worker": distributed.get_worker().address}, seed=range(4))
-        assert set(places["worker"]) == set(client.nthreads())
+        processes = sweep(lambda seed: {"process": os.getpid()}, seed=range(4))["process"]
+        assert set(processes) == set(client.run(os.getpid).values()) != {os.getpid()}
     pd.testing.assert_frame_equal(found, table, check_exact=True)
 
 

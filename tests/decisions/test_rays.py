@@ -85,12 +85,7 @@ def test_a_trade_is_bounded_by_the_largest_that_can_be_needed(style):
         model += weight == 0.3 + traded - model.add_variable("sold", 0)
     problem = Problem.from_pulp(model, [1 + r * weight - 0.005 * traded for r in (0.2, -0.1)])
     assert problem.outcome_ranges()[0].tolist() == [-np.inf, -np.inf]
-    assert (
-        confined(
-            problem.scaled,
-        ).upper
-        * problem.units
-    )[1] == pytest.approx(0.7)
+    assert (confined(problem.scaled).upper * problem.units)[1] == pytest.approx(0.7)
     lavish = problem.complete({"weight": 0.3, "traded": 9} | {n: 9 for n in problem.names[2:]})
     assert (
         confined(problem.scaled, lavish / problem.units).violation(lavish / problem.units) < 1e-12

@@ -40,7 +40,7 @@ def random_problem(rng, domain, budget, integer=False):
     return problem, points, problem.intercepts + points @ problem.slopes.T
 
 
-@pytest.mark.parametrize("seed", [0, *range(2, 24), 25])  # 1 and 24 take seconds each.
+@pytest.mark.parametrize("seed", range(24))
 def test_brute_force_never_beats_the_bound(random_set, brute_force, seed):
     rng = np.random.default_rng(seed)
     utilities, integer = random_set(rng), seed % 3 == 2
@@ -207,6 +207,22 @@ def test_a_single_feasible_point_is_proved_optimal(samples):
     for returns in (rvm.paper_returns(), pd.concat([rvm.paper_returns()] * 2)):
         result = rvm.solve(rvm.Portfolio(returns, frozen), utilities, node_limit=5)
         assert result.status == "optimal" and result.x["Gold"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    "returns",
+    [
+        [[-0.03, 0.35, -0.05], [0.3, -0.19, 0.17]],
+        [[-0.1, -0.15, -0.03], [0.28, 0.21, 0.12], [0.16, 0.36, 0.03]],
+    ],
+)
+def test_a_box_within_one_step_of_a_staircase_still_closes_its_gap(returns):
+    """It cannot be split, so only a finer grid for the adversary lowers its bound."""
+    problem, sampled = rvm.Portfolio(returns), PAPER.sample(300)
+    result = rvm.solve(problem, sampled, gap=1e-7)
+    milp = rvm.solve(problem, sampled, "milp", gap=1e-6)
+    assert result.status == milp.status == "optimal"
+    assert result.value == pytest.approx(milp.value, abs=1e-6)
 
 
 def test_outcomes_that_no_decision_moves_do_not_hold_up_the_proof():

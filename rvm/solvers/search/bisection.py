@@ -17,10 +17,10 @@ import numpy as np
 from rvm.checks import Array
 from rvm.lp import Indices
 from rvm.solvers.search.batch import vecmat
-from rvm.solvers.search.majorants import Pool, Stack
+from rvm.solvers.search.majorants import Stack
 
 LENGTH = 2.5  # This power of an edge's squared length counts, which keeps simplices stout.
-HEAVIEST = 8  # Only the edges among so many corners of most weight are compared.
+SUSPECTS = 8  # Only the edges among so many corners are compared.
 EVEN = 0.15  # the weight of plain variance, since later majorants may bend elsewhere
 
 
@@ -52,19 +52,19 @@ class Simplex:
             yield Simplex(tuple(corners), self.lower, self.upper, start, cuts)
 
 
-def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array) -> Indices:
+def worst_edges(stack: Stack, outcomes: Array, w: Array, width: float) -> Indices:
     """Return the two ends of the edge to halve in each simplex. They are equal if none is long.
 
     Args:
-        pool: It turns portfolios into outcomes.
         stack: The majorants with which the simplices were bounded.
-        corners: (S, n, n), a portfolio in each row.
-        w: (S, n), positive weights on them.
+        outcomes: (S, n, K), those of the corners.
+        w: (S, n), positive weights on the corners.
+        width: The length of the set's domain.
     """
-    each, heavy = np.arange(len(w))[:, None], np.argsort(-w)[:, :HEAVIEST]  # (S, c)
-    y = pool.outcomes(corners[each, heavy])  # (S, c, K)
-    w = w[each, heavy] / w[each, heavy].sum(axis=1, keepdims=True)
-    mean, width = vecmat(w, y), pool.setting.table.width
+    each, chosen = np.arange(len(w))[:, None], _suspects(outcomes, w)  # (S, c)
+    y = outcomes[each, chosen]  # (S, c, K)
+    w = w[each, chosen] / w[each, chosen].sum(axis=1, keepdims=True)
+    mean = vecmat(w, y)
     offsets = (y - mean[:, None]) / width
     variances = vecmat(w, offsets**2) + 1e-30  # (S, K)
 
@@ -84,4 +84,16 @@ def worst_edges(pool: Pool, stack: Stack, corners: Array, w: Array) -> Indices:
     blame = (lengths**LENGTH * w[:, :, None] * w[:, None]).reshape(len(w), -1)
     a, b = np.divmod(blame.argmax(axis=1), w.shape[1])
     short = np.abs(offsets[each[:, 0], a] - offsets[each[:, 0], b]).max(axis=1) < 1e-10
-    return heavy[each, np.column_stack([a, np.where(short, a, b)])]
+    return chosen[each, np.column_stack([a, np.where(short, a, b)])]
+
+
+def _suspects(outcomes: Array, w: Array) -> Indices:
+    """Return the corners whose edges add most to the variance of each mixture.
+
+    Weight alone is no guide, since one light corner far from all the others may cause the loss.
+    """
+    w = w / w.sum(axis=1, keepdims=True)
+    offsets = outcomes - vecmat(w, outcomes)[:, None]
+    squares = np.vecdot(offsets, offsets)
+    shares = w * (squares + np.vecdot(w, squares)[:, None])  # Σ_j w_i w_j |y_i − y_j|²
+    return np.argsort(-shares)[:, :SUSPECTS]

@@ -96,7 +96,8 @@ class Simplices(Tree[Simplex]):
             self._improve(x[rest], planes.stack)
             # The best point shows where the chords do harm. Some of the LP's keeps slivers away.
             w = planes.best_points[rest, :n] + PULL * planes.lp_points[rest, :n] + 1e-6
-            edges = worst_edges(self.pool, planes.stack, planes.corners[rest], w)
+            outcomes = planes.outcomes[planes.index[rest]]
+            edges = worst_edges(planes.stack, outcomes, w, self.setting.table.width)
             for i, (a, b) in zip(rest, edges.tolist(), strict=True):
                 node = replace(nodes[i], start=planes.best_points[i, :n], cuts=planes.cuts[i])
                 children[i] = tuple(map(self._stored, node.halves(a, b))) if a != b else ()

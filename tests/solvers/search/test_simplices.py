@@ -12,8 +12,10 @@ from rvm.preferences import adversary
 from rvm.preferences.criteria import CRITERIA, ExpectedUtility
 from rvm.preferences.shapes import SHAPES
 from rvm.solvers.search import simplices, tangents
+from rvm.solvers.search.bisection import worst_edges
 from rvm.solvers.search.branch_and_bound import explore
 from rvm.solvers.search.curvature import QuadraticCuts
+from rvm.solvers.search.majorants import Stack
 from rvm.solvers.search.simplices import Simplices
 from rvm.solvers.search.tangents import CuttingPlanes
 
@@ -241,3 +243,15 @@ def test_tight_caps_give_a_root_that_holds_every_portfolio_and_is_small(incumben
     assert np.ptp(corners, axis=0) == pytest.approx(np.full(10, 0.2))
     vertices = np.array([np.roll([0, 0.04] + [0.12] * 8, k) for k in range(10)])
     assert (np.linalg.solve(corners.T, vertices.T) >= -1e-12).all()
+
+
+@pytest.mark.parametrize("far", [0, 5, 11])
+def test_a_light_corner_far_from_a_cluster_of_heavy_ones_is_split(far, incumbent):
+    """To split the cluster instead would leave the bound where it is, however long one went on."""
+    best = incumbent(rvm.Portfolio(rvm.industry_returns()), curved_set("any"))
+    pool = Simplices(best).pool
+    corners, w = 0.99 / 12 + 0.01 * np.eye(12), np.full(12, 0.09)
+    corners[far], w[far] = np.eye(12)[far], 0.01
+    stack, outcomes = Stack(pool.majorants, best), pool.outcomes(corners)
+    (edge,) = worst_edges(stack, outcomes[None], w[None], best.setting.table.width)
+    assert far in edge and edge[0] != edge[1]

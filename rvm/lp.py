@@ -24,13 +24,16 @@ OPTIMAL, INFEASIBLE, PAUSED = Status.kOptimal, Status.kInfeasible, Status.kItera
 DUAL, PRIMAL = 1, 4  # HiGHS's numbers for the two simplex methods
 STEPS, PERTURBATION = "simplex_iteration_limit", "dual_simplex_cost_perturbation_multiplier"
 QUICK = {STEPS: 1000, PERTURBATION: 0.0}  # the settings that `run` gives up for a hard LP
-OPTIONS = {
+FAINTEST = 1e-12  # HiGHS drops the entries up to this size, and allows no lower setting.
+BREACH, ROUGH = "primal_feasibility_tolerance", 1e-7  # an option, and its value in `run_roughly`
+OPTIONS: dict[str, Any] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,  # Callers scale their own LPs.
-    "small_matrix_value": 1e-12,
-    "primal_feasibility_tolerance": 1e-10,
+    "small_matrix_value": FAINTEST,
+    BREACH: 1e-10,
     "dual_feasibility_tolerance": 1e-10,
 }
+NOISE = 1e-9  # In a dual ray, a rate this far below the largest is rounding.
 FEW_ENTRIES = 10_000  # An LP with no more is solved too soon to be worth interrupting.
 
 LARGEST_INTEGER = 10_000  # `distrust` explains these three.
@@ -73,6 +76,16 @@ def distrust(rows: Any, lower: Array, upper: Array, integer: NDArray[np.bool_]) 
     return ""
 
 
+def relaxed_units(integer: NDArray[np.bool_], lower: Array, upper: Array) -> Array:
+    """Return units for an LP relaxation, in which the integer variables are of size about 1.
+
+    In steps of 1 they would cause an LP the errors that `distrust` describes. The units are powers
+    of 2, so that integers come back exactly.
+    """
+    sizes = np.maximum(abs(lower), abs(upper)).clip(min=1)
+    return np.where(integer & np.isfinite(sizes), 2 ** np.floor(np.log2(sizes)), 1.0)
+
+
 def as_milp(
     highs: highspy.Highs, box: Sides, integer: NDArray[np.bool_]
 ) -> tuple[highspy.Highs, str]:
@@ -80,14 +93,12 @@ def as_milp(
 
     Each faint term that the box bounds is dropped, and its row is relaxed to allow for it.
     """
-    highs.ensureColwise()  # type: ignore[attr-defined]
-    model, reach = highs.getLp(), np.abs(box).max(axis=0)
-    matrix, shape = model.a_matrix_, (model.num_row_, model.num_col_)
-    entries = sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), shape).tocoo()
+    model, matrix = _model(highs)
+    entries, reach = matrix.tocoo(), np.abs(box).max(axis=0)
     _, strengths = _sizes(entries, reach, integer)
     faint = (strengths < SMALLEST_COEFFICIENT) & np.isfinite(reach)[entries.col]
     ends = np.sort(entries.data[faint] * np.array(box)[:, entries.col[faint]], axis=0)
-    least, most = (np.bincount(entries.row[faint], end, shape[0]) for end in ends)
+    least, most = (np.bincount(entries.row[faint], end, model.num_row_) for end in ends)
     entries.data[faint] = 0.0
     entries.eliminate_zeros()
     sides = np.subtract(model.row_lower_, most), np.subtract(model.row_upper_, least)
@@ -136,6 +147,7 @@ def quiet_highs(
     """Return a HiGHS model of a mixed-integer polyhedron, with a zero objective."""
     highs, by_column = highspy.Highs(), sparse.csc_array(rows)
     highs.silent()
+    highs.setOptionValue("small_matrix_value", FAINTEST)
     matrix = by_column.indptr, by_column.indices, by_column.data
     _pass_model(highs, np.zeros(lower.size), (lower, upper), matrix, (row_lower, row_upper))
     if integer is not None and integer.any():
@@ -179,7 +191,7 @@ def load(
 
 def run(highs: highspy.Highs, stop: Callable[[], object] = never) -> highspy.HighsModelStatus:
     """Solve an LP and return its status. A long one is given up once `stop` says so."""
-    status = _run_until(highs, stop if highs.getNumNz() > FEW_ENTRIES else never)
+    status = _attempt(highs, stop if highs.getNumNz() > FEW_ENTRIES else never)
     for method in DUAL, PRIMAL:  # It may be large or degenerate, or rounding may have defeated it.
         if status in (OPTIMAL, INFEASIBLE) or stop():
             break
@@ -187,7 +199,45 @@ def run(highs: highspy.Highs, stop: Callable[[], object] = never) -> highspy.Hig
             highs.clearSolver()
         patient = {STEPS: 20_000 + 50 * highs.getNumRow(), PERTURBATION: 1.0}
         set_options(highs, simplex_strategy=method, **patient)
-        status = _run_until(highs, stop)
+        status = _attempt(highs, stop)
+    return status
+
+
+def _attempt(highs: highspy.Highs, stop: Callable[[], object]) -> highspy.HighsModelStatus:
+    status = _run_until(highs, stop)
+    return Status.kUnknown if status == INFEASIBLE and not _proved_empty(highs) else status
+
+
+def _proved_empty(highs: Any) -> bool:
+    """Check HiGHS's "infeasible" by Farkas's lemma, since it refuses to pivot on a faint entry.
+
+    For its dual ray π, the sum π·r − πA·x is 0 wherever the rows' values r are A x. So the LP is
+    empty if that sum is positive for all x and r within their bounds.
+    """
+    _, found, ray = highs.getDualRay()
+    model, matrix = _model(highs)
+    rates = np.append(-(ray @ matrix), ray)
+    lower = np.append(model.col_lower_, model.row_lower_)
+    upper = np.append(model.col_upper_, model.row_upper_)
+    ends = np.where(rates > 0, lower, upper)
+    ends[np.isinf(ends) & (abs(rates) <= NOISE * abs(ray).max())] = 0.0
+    return bool(found and rates @ ends > 0)
+
+
+def _model(highs: Any) -> tuple[highspy.HighsLp, sparse.csc_array]:
+    """Return the LP that a solver holds, and its matrix."""
+    highs.ensureColwise()
+    model = highs.getLp()
+    matrix, shape = model.a_matrix_, (model.num_row_, model.num_col_)
+    return model, sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), shape)
+
+
+def run_roughly(highs: highspy.Highs, stop: Callable[[], object]) -> highspy.HighsModelStatus:
+    """Solve a loaded LP afresh, and let it miss its rows by more. That only weakens its bound."""
+    highs.clearSolver()
+    highs.setOptionValue(BREACH, ROUGH)
+    status = run(highs, stop)
+    highs.setOptionValue(BREACH, OPTIONS[BREACH])
     return status
 
 

@@ -1,4 +1,4 @@
-"""Running a linear program: one that is long, and one that is stopped."""
+"""Running a linear program: one that is long, one that is stopped, and one that seems empty."""
 
 import numpy as np
 import pytest
@@ -15,3 +15,17 @@ def test_a_long_lp_is_finished_unless_it_is_stopped(size, monkeypatch):
     assert lp.run(lp.load("test", *model), stop=lambda: True) != lp.OPTIMAL
     assert lp.run(solver := lp.load("test", *model)) == lp.OPTIMAL
     assert solver.getObjectiveValue() == pytest.approx(linprog(-ones, rows, ones).fun)
+
+
+@pytest.mark.parametrize("method", [lp.DUAL, lp.PRIMAL])
+def test_infeasible_is_believed_only_with_a_proof(method, monkeypatch):
+    # x − y ≥ 2 has no solution for x ≤ 1 and y ≥ 0.
+    bounds, sides = (np.zeros(2), np.array([1, np.inf])), (np.array([2.0]), np.array([np.inf]))
+    solver = lp.load("test", np.ones(2), bounds, lp.columns(np.array([[1.0, -1]])), sides, method)
+    assert lp.run(solver) == lp.INFEASIBLE
+    # It has one for x ≤ 3, whatever HiGHS says and whichever ray it offers.
+    solver.changeColBounds(0, 0, 3)
+    monkeypatch.setattr(lp, "_run_until", lambda *_: lp.INFEASIBLE)
+    for ray in np.array([[1.0], [-1.0], [0.0]]):
+        monkeypatch.setattr(type(solver), "getDualRay", lambda _, ray=ray: (None, True, ray))
+        assert lp.run(solver) not in (lp.INFEASIBLE, lp.OPTIMAL)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from rvm.checks import Array
-from rvm.lp import Indices, Sides, distrust, maximise, never, quiet_highs
+from rvm.lp import Indices, Sides, distrust, maximise, never, quiet_highs, relaxed_units
 
 Matrix = Any  # a NumPy array, or a SciPy ``csr_array`` if it is large and nearly empty
 BLOCK = 1_000_000  # coefficients taken at once
@@ -38,6 +38,14 @@ class Polyhedron:
             for kind in ("primal", "dual", "mip"):
                 highs.setOptionValue(f"{kind}_feasibility_tolerance", tolerance)
         return highs
+
+    @cached_property
+    def relaxation(self) -> tuple["Polyhedron", Array]:
+        """The LP relaxation in x / units, which HiGHS solves more accurately, and those units."""
+        units = relaxed_units(self.integer, *self.box)
+        rows = sparse.csr_array(self.rows * units)
+        sides = self.row_lower, self.row_upper, self.lower / units, self.upper / units
+        return Polyhedron(rows, *sides, np.zeros_like(self.integer)), units
 
     def part(self, rows: Indices, columns: Indices) -> "Polyhedron":
         """Return some rows in some variables."""
@@ -114,9 +122,10 @@ class Polyhedron:
     def dual_bound(self, objective: Array, prices: Array, x: Array) -> float:
         """Bound objective @ x from above by prices for the rows, which need not be exact.
 
-        Where an error in them meets a side with no limit, one unit's step from x is allowed for.
+        Where an error in them meets a variable with no bound, one unit's step from x is allowed.
         """
-        most = objective @ x
+        has_limit = np.where(prices > 0, self.row_upper, -self.row_lower) < INFINITE
+        most, prices = objective @ x, np.where(has_limit, prices, 0.0)
         for rates, values, lower, upper in [
             (objective - prices @ self.rows, x, *self.box),
             (prices, self.rows @ x, self.row_lower, self.row_upper),
@@ -144,11 +153,15 @@ class Polyhedron:
         for k in range(objectives.shape[0]):
             most = np.inf
             if not stop():
-                highs = highs or self.highs(tolerance=1e-10)
-                objective = dense(objectives[k : k + 1])[0]
+                relaxed, units = self.relaxation
+                highs = highs or relaxed.highs(tolerance=1e-10)
+                objective = dense(objectives[k : k + 1])[0] * units
                 size = abs(objective).max() or 1.0  # HiGHS takes a tiny cost for none.
-                most = size * maximise(highs, objective / size, stop)
-            yield most if np.isfinite(most) else np.inf
+                if np.isfinite(maximise(highs, objective / size, stop)):
+                    found = highs.getSolution()
+                    prices, x = -size * np.array(found.row_dual), np.array(found.col_value)
+                    most = relaxed.dual_bound(objective, prices, x)
+            yield most
 
     def maxima_by_one_row(self, objectives: Matrix) -> Array:
         """Bound each objective by a constraint that is a multiple of it, or else by infinity."""

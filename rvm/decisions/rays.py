@@ -171,20 +171,22 @@ def _first_stage_bounds(problem: Instance, floors: Array, stop: Callable[[], obj
     second LP finds how far it can go in any scenario, taken alone, that stays above its floor.
     """
     lower, upper = np.array(problem.box)
-    whole, apart = problem.highs(), None
+    relaxed, units = problem.relaxation
+    whole, apart = relaxed.highs(), None
     for sign, side in (1.0, upper), (-1.0, lower):
         for index in np.flatnonzero((problem.owners == SHARED) & (sign * side > LARGEST)):
             if stop():
                 break
-            most = maximise(whole, sign * (np.arange(len(side)) == index), stop)
+            most = units[index] * maximise(whole, sign * (np.arange(len(side)) == index), stop)
             if not most <= LARGEST:
                 if apart is None:
                     alone, variables = _scenarios_apart(problem, problem.row_owners)
-                    apart = alone.with_floor(floors).highs()
+                    relaxed, copy_units = alone.with_floor(floors).relaxation
+                    apart = relaxed.highs()
                 copies = variables == index
                 everywhere = copies.sum() == len(floors)
-                if everywhere and np.isfinite(maximise(apart, sign * copies, stop)):
-                    far = (sign * np.array(apart.getSolution().col_value)[copies]).max()
+                if everywhere and np.isfinite(maximise(apart, sign * copies * copy_units, stop)):
+                    far = (sign * copy_units * apart.getSolution().col_value)[copies].max()
                     most = far if far <= LARGEST else most
             side[index] = sign * np.fmin(sign * side[index], most + MARGIN * (1 + abs(most)))
             if abs(side[index]) > LARGEST:  # More LPs would be in vain.

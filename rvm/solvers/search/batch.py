@@ -172,12 +172,11 @@ class Single:
         lower: Array,
         upper: Array,
         stop: Callable[[], object],
+        method: int = lp.DUAL,
     ):
         (self.objectives,), self.stop = objectives, stop
         self.columns = np.arange(lower.size, dtype=np.int32)
         sides = np.full(limits.size, -np.inf), limits.ravel()
-        # The primal method goes on well after a new objective, and the dual one after a new row.
-        method = lp.PRIMAL if len(self.objectives) > 1 else lp.DUAL
         bounds, matrix = (lower[0], upper[0]), lp.columns(rows[0])
         self.solver = lp.load("single", self.objectives[0], bounds, matrix, sides, method)
 

@@ -22,6 +22,7 @@ OPTIMISM = 0.3  # The dual function ψ understates a lead, so this share of the 
 DOUBT = 3  # The member's own lead overstates it, so this many times the lines' slack is taken off.
 LOTTERY_BLAME = 0.01  # A side is blamed for its line's slack, and this much for its lottery's risk,
 RISE_BLAME = 1e-4  # and this much for the rise of G2 along it, which settles ties.
+ROUNDING = 1e-15  # the relative error of an outcome
 OFF_CENTRE = 0.4  # A split leaves at least this share of a side to each half.
 
 
@@ -80,7 +81,9 @@ class Boxes(Tree[Box]):
         # A side that is as long as the root's says nothing that X does not.
         above, below = (high < self.root.high).any(axis=0), (low > self.root.low).any(axis=0)
         walls = np.tile(np.vstack([slopes[above], -slopes[below]]), (len(boxes), 1, 1))
-        limits = (high - intercepts)[:, above], (intercepts - low)[:, below]
+        # Where an outcome hardly moves, the last digit of its side is a long way in x.
+        slack = ROUNDING * abs(intercepts)
+        limits = (high - intercepts + slack)[:, above], (intercepts - low + slack)[:, below]
         k = np.sort(np.argsort(-blame)[:, :TIGHTENED])
         maxima = self.tightener.maxima(
             np.concatenate([slopes[k], -slopes[k]], axis=1),

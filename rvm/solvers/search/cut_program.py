@@ -48,11 +48,13 @@ def highest_point(
     every_cut = np.vstack([np.append(0 * lower, 1.0), cuts])  # No lead exceeds 1.
     last = every_cut[-1]
     above = every_cut[:-1] - last
-    cut_rows = np.column_stack([-above[:, :-1], -np.ones(len(cuts))])  # s comes after z.
-    matrix = lp.with_entries(lp.columns(cut_rows), (len(cuts) + rows.row, rows.col, rows.data))
-    bounds = np.append(lower, 0.0), np.append(upper, np.inf)
-    sides = np.append(above[:, -1], limits)
-    solver = lp.load("cuts", np.append(-last[:-1], 1.0), bounds, matrix, (sides - np.inf, sides))
+    units = lp.relaxed_units(first.integer, lower, upper)
+    cut_rows = np.column_stack([-above[:, :-1] * units, -np.ones(len(cuts))])  # s comes after z.
+    own_rows = len(cuts) + rows.row, rows.col, rows.data * units[rows.col]
+    matrix = lp.with_entries(lp.columns(cut_rows), own_rows)
+    bounds = np.append(lower / units, 0.0), np.append(upper / units, np.inf)
+    cost, sides = np.append(-last[:-1] * units, 1.0), np.append(above[:, -1], limits)
+    solver = lp.load("cuts", cost, bounds, matrix, (sides - np.inf, sides))
 
     status = lp.run(solver, stop)
     z, prices = (lower + upper) / 2, np.zeros(len(sides))
@@ -60,7 +62,7 @@ def highest_point(
         return Top(-np.inf, z, 0 * z, np.zeros(len(cuts)), 0 * z, 0.0)
     if status == lp.OPTIMAL:  # If not, the last cut gives a bound by itself.
         solution = solver.getSolution()
-        z = np.clip(solution.col_value[:-1], lower, upper)
+        z = np.clip(solution.col_value[:-1] * units, lower, upper)
         prices = np.maximum(-np.array(solution.row_dual), 0.0)
 
     prices /= max(prices[: len(cuts)].sum(), 1)

@@ -31,6 +31,7 @@ PROOF = 0.3  # Cutting stops when this share of the excess over the target is su
 WAIT, LONGEST_WAIT = 1 / 8, 50  # nodes between two new members: a share of those so far, up to this
 NEARLY = 0.02  # A point whose lead falls further short than this needs no better member.
 SWITCH = 0.1  # A fractional variable that moves no outcome counts as this share of the strongest.
+WIDE = 8  # An integer side this long is visited at integers only, so that decisions are found.
 ROUNDING = 1e-7  # A tightened bound may have passed an integer by this much in error.
 POINT = 1e-3  # A box is a point if no side moves the outcomes by this share of a tie.
 
@@ -131,6 +132,7 @@ class DecisionBoxes(Tree[DecisionBox]):
         for _ in range(ROUNDS):
             if top.bound <= best.target or self.stop():
                 break
+            z = np.where(self.integer & (box.upper - box.lower >= WIDE), z.round(), z)
             if response := stages.respond(z):  # If there is none, it has added a feasibility cut.
                 self.reach = np.maximum(self.reach, np.sqrt(self.p @ response.slopes**2))
                 inside = stages.first.violation(z, integer=False) <= FEASIBLE

@@ -99,9 +99,9 @@ class LotteryProgram:
     def __init__(self, best: Incumbent, problem: Instance | None = None):
         self.best, self.setting, problem = best, best.setting, problem or best.setting.problem
         self.problem, self.table = problem, best.setting.table
-        self.x_entries = sparse.find(
-            np.vstack([-problem.slopes / self.table.width, problem.rows.toarray()])
-        )
+        relaxed, self.units = problem.relaxation
+        means = -problem.slopes * self.units / self.table.width
+        self.x_entries = sparse.find(np.vstack([means, relaxed.rows.toarray()]))
         # The rows are in the order above.
         self.first_mass_row = len(problem.scenarios) + len(problem.row_lower)
         self.first_cell_row = self.first_mass_row + len(problem.scenarios)
@@ -124,7 +124,7 @@ class LotteryProgram:
         empty = lp.columns(np.empty((0, len(cost))))
         matrix = lp.with_entries(empty, self.x_entries, *chance_entries, multiplier_entries)
         least, most = np.zeros(len(cost)), np.full(len(cost), np.inf)
-        least[: len(lower)], most[: len(lower)] = lower, upper
+        least[: len(lower)], most[: len(lower)] = lower / self.units, upper / self.units
         least[-len(charges)] = -np.inf  # λ_0
         sides = self._sides(low, cells)
         # An outcome may lie beyond all its prizes where its side has no end.
@@ -132,6 +132,8 @@ class LotteryProgram:
         # It starts cold: to set the parent's basis costs as much as the pivots that it saves.
         solver = lp.load("lottery", cost, (least, most), matrix, sides)
         status = lp.run(solver, self.setting.monitor.stop)
+        if status not in (lp.OPTIMAL, lp.INFEASIBLE):  # The box may be a sliver.
+            status = lp.run_roughly(solver, self.setting.monitor.stop)
         if status == lp.INFEASIBLE:
             return None
         if status != lp.OPTIMAL:
@@ -146,6 +148,7 @@ class LotteryProgram:
         slopes = -dual[: len(low)] / table.width
         prices = primal[-len(charges) :][: len(table.rhs)]
         x, chances, _ = np.split(primal, [len(lower), len(lower) + len(prizes)])
+        x = np.clip(x * self.units, lower, upper)
         deviations = self._deviations(x, prizes, owners, chances)
         return Proposal(x, member, slopes, prices, deviations, self._hints(member, cells.mass))
 

@@ -70,7 +70,7 @@ class Master:
         self.best, self.setting, self.curves = best, best.setting, list[Curve]()
         problem, table = self.setting.problem, self.setting.table
         self.highs, self.p = problem.highs(), problem.probabilities
-        lp.set_options(self.highs, primal_feasibility_tolerance=1e-9, small_matrix_value=1e-12)
+        lp.set_options(self.highs, primal_feasibility_tolerance=1e-9)
         self.integers = np.flatnonzero(problem.integer).astype(np.int32)
         self.unit = table.width if self.setting.criterion.in_money else 1.0
         self.gap = self.setting.monitor.gap / self.unit

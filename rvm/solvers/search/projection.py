@@ -51,7 +51,6 @@ class ProjectedBoxes(Boxes):
         self.slopes = sparse.csr_array(model.slopes / table.width)
         self.intercepts = (model.intercepts - table.domain[0]) / table.width
         self.highs, free = model.highs(tolerance=1e-9), np.full(count, np.inf)
-        self.highs.setOptionValue("small_matrix_value", 1e-12)
         self.highs.addVar(-np.inf, 1.0)
         self.highs.changeColCost(len(model.lower), -WEIGHT)
         rows = sparse.hstack([self.slopes, -np.ones((count, 1))], format="csr")

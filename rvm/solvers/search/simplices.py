@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from rvm.checks import Array
-from rvm.lp import Indices, maximise
+from rvm.lp import Indices
 from rvm.preferences.adversary import dual_value
 from rvm.solvers.search.best import Incumbent, Setting
 from rvm.solvers.search.bisection import Simplex, worst_edges
@@ -165,10 +165,10 @@ def _enclosing_simplex(best: Incumbent) -> tuple[Array, Array]:
     gives a smaller simplex, all at their most.
     """
     problem, n = best.setting.problem, len(best.setting.problem.names)
-    budget, least, highs = problem.row_upper[0], problem.lower[:n].copy(), problem.highs()
-    for i in range(n):  # Constraints may leave a smaller simplex than the bounds do.
-        if best.x[i] > least[i] and not best.setting.monitor.stop():
-            least[i] = np.fmax(least[i], -maximise(highs, -np.eye(1, len(best.x), i)[0]) - 1e-9)
+    budget, least = problem.row_upper[0], problem.lower[:n].copy()
+    held = np.flatnonzero(best.x[:n] > least)  # Constraints may keep these above their bounds.
+    falls = problem.exact_maxima(-np.eye(n, len(best.x))[held], best.setting.monitor.stop)
+    least[held] = np.maximum(least[held], -np.fromiter(falls, float) - 1e-9)
     base = min(least, problem.upper[:n], key=lambda side: abs(budget - side.sum()))
     start = np.maximum(np.abs(best.x[:n] - base), 1e-300)
     return base + (budget - base.sum()) * np.eye(n), start / start.sum()

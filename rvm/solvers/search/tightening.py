@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rvm import lp
 from rvm.checks import Array
 from rvm.decisions.instance import Instance
 from rvm.solvers.search.batch import Batch, Single
@@ -19,7 +20,10 @@ class Tightener:
         self.stop, (self.rows, self.limits) = stop, problem.inequalities()
         self.lower, self.upper = problem.box
         self.together = len(self.lower) <= FEW_VARIABLES and np.isfinite(problem.box).all()
-        self.origin, self.unit = np.zeros(len(self.lower)), np.ones(len(self.lower))
+        self.origin, self.unit = np.zeros(len(self.lower)), problem.relaxation[1]
+        # The primal method goes on well after a new objective. But HiGHS's can loop for ever on the
+        # tiny range that branching leaves to a rescaled integer.
+        self.method = lp.DUAL if (self.unit > 1).any() else lp.PRIMAL
         if self.together:
             self.origin, self.unit = self.lower, np.maximum(self.upper - self.lower, 1e-12)
 
@@ -41,7 +45,8 @@ class Tightener:
             for side in (lower, upper)
         )
         parts = costs, rows, limits / norms + MARGIN, lower, upper
-        maxima = (Batch(*parts) if self.together else Single(*parts, self.stop)).solve()[0]
+        programs = Batch(*parts) if self.together else Single(*parts, self.stop, self.method)
+        maxima, _ = programs.solve()
         return np.asarray(sizes * (maxima + MARGIN) + objectives @ self.origin)
 
     def _rescaled(self, rows: Array) -> tuple[Array, Array]:

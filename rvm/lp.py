@@ -214,11 +214,13 @@ def _proved_empty(highs: Any) -> bool:
     For its dual ray π, the sum π·r − πA·x is 0 wherever the rows' values r are A x. So the LP is
     empty if that sum is positive for all x and r within their bounds.
     """
-    _, found, ray = highs.getDualRay()
     model, matrix = _model(highs)
-    rates = np.append(-(ray @ matrix), ray)
     lower = np.append(model.col_lower_, model.row_lower_)
     upper = np.append(model.col_upper_, model.row_upper_)
+    if (lower > upper).any():
+        return True
+    _, found, ray = highs.getDualRay()
+    rates = np.append(-(ray @ matrix), ray)
     ends = np.where(rates > 0, lower, upper)
     ends[np.isinf(ends) & (abs(rates) <= NOISE * abs(ray).max())] = 0.0
     return bool(found and rates @ ends > 0)

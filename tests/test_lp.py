@@ -29,3 +29,11 @@ def test_infeasible_is_believed_only_with_a_proof(method, monkeypatch):
     for ray in np.array([[1.0], [-1.0], [0.0]]):
         monkeypatch.setattr(type(solver), "getDualRay", lambda _, ray=ray: (None, True, ray))
         assert lp.run(solver) not in (lp.INFEASIBLE, lp.OPTIMAL)
+
+
+@pytest.mark.parametrize("count", [0, 1])
+def test_bounds_that_cross_need_no_ray(count):
+    # Branching leaves these to an integer variable whose own bound is 0.5.
+    bounds, sides = (np.array([0.5]), np.zeros(1)), (np.zeros(count), np.ones(count))
+    solver = lp.load("test", np.ones(1), bounds, lp.columns(np.ones((count, 1))), sides)
+    assert lp.run(solver) == lp.INFEASIBLE

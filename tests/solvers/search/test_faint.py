@@ -141,3 +141,14 @@ def test_a_long_integer_side_is_searched_for_decisions():
     result = rvm.solve(problem, utility_set(12), node_limit=200)
     assert result.status == "optimal"
     assert result.value == pytest.approx(0.617798, abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["concave", "any"])
+def test_a_box_beyond_a_fractional_bound_is_known_to_be_empty(kind):
+    model = pulp.LpProblem()
+    a, b = (model.add_variable(name, 0.5, 4.5, "Integer") for name in "ab")
+    c = model.add_variable("c", 0, 1)
+    model += a + b + c <= 9.3
+    outcomes = [1 + 0.02 * a - 0.01 * b + 0.01 * c, 1 + 0.01 * a - 0.03 * b + 0.02 * c]
+    result = rvm.solve(rvm.Problem.from_pulp(model, outcomes), utility_set(kind), node_limit=50)
+    assert result.status == "optimal" and (result.x["a"], result.x["b"]) == (4, 1)
